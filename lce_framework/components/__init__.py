@@ -1,0 +1,1 @@
+"""What a plugin supplies, and how it is found."""

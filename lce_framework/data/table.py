@@ -1,0 +1,164 @@
+"""A user's table, with enough of its origin to name the file, row and column of a fault."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lce_framework.arrays import Bools, Floats, Ints
+from lce_framework.errors import DataError, suggest
+from lce_framework.units import Dimension, find_unit, unit_factor
+
+_ROWS_NAMED = 5
+_BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
+
+
+def _key(header: str) -> str:
+    return re.sub(r"[\s._-]+", "_", header.strip().lower())
+
+
+@attrs.define
+class Problems:
+    """Collects faults, so that a user hears of them all at once."""
+
+    found: list[str] = attrs.Factory(list)
+
+    def add(self, problem: str) -> None:
+        self.found.append(problem)
+
+    def raise_any(self) -> None:
+        if self.found:
+            raise DataError(*self.found)
+
+
+@attrs.frozen(eq=False)
+class Table:
+    """A DataFrame and where it came from.
+
+    `lines` holds each row's line in the file; without it a row is named by its index label.
+    `factors` converts a column's numbers to km and s. `notes` tell the user how it was read.
+    """
+
+    frame: pd.DataFrame
+    source: str
+    lines: Ints | None = None
+    factors: Mapping[str, float] = attrs.Factory(dict)
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, data: "pd.DataFrame | Table", source: str) -> "Table":
+        """Wrap a DataFrame, which errors will call `source`. A Table is passed through."""
+        if isinstance(data, Table):
+            return data
+        if not isinstance(data, pd.DataFrame):
+            raise DataError(
+                f"{source} must be a DataFrame, not {type(data).__name__}. "
+                "For a file, use read_survey or read_sightings."
+            )
+        return cls(data, source)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.frame.columns
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def where(self, rows: Ints | Bools) -> str:
+        """Name the source and the first few of these rows, given by position or by mask."""
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        names = self.frame.index if self.lines is None else self.lines
+        shown = ", ".join(str(names[int(row)]) for row in rows[:_ROWS_NAMED])
+        more = f" and {len(rows) - _ROWS_NAMED} more" if len(rows) > _ROWS_NAMED else ""
+        return f"{self.source}, row{'s' if len(rows) > 1 else ''} {shown}{more}"
+
+    def report(self, problems: Problems, bad: Bools, column: str, fault: str) -> None:
+        """Record `fault` (what is wrong, then the remedy) if any row is `bad`."""
+        if bad.any():
+            value = self.frame[column].iloc[int(bad.argmax())] if column in self else None
+            found = "" if value is None or pd.isna(value) else f" (found '{value}')"
+            problems.add(f"{self.where(bad)}, column '{column}'{found}: {fault}")
+
+    def standardise(
+        self, known: Mapping[str, Dimension], columns: Mapping[str, str] | None = None
+    ) -> "Table":
+        """Give the `known` columns their standard names, and take units from their headers.
+
+        `columns` maps a standard name to the user's header.
+        """
+        chosen = {_key(header): name for name, header in (columns or {}).items()}
+        standard = {_key(name): name for name in known}
+        names: dict[str, str] = {}
+        factors = dict(self.factors)
+        for header in map(str, self.frame.columns):
+            name, factor = self._recognise(header.strip(), known, standard | chosen)
+            if name in names:
+                raise DataError(
+                    f"{self.source}: the columns '{names[name]}' and '{header}' both give "
+                    f"'{name}'. Rename or remove one."
+                )
+            names[name] = header
+            if factor is not None:
+                factors[name] = factor
+        frame = self.frame
+        if list(names) != list(frame.columns):
+            frame = frame.set_axis(list(names), axis=1)
+        return attrs.evolve(self, frame=frame, factors=factors)
+
+    def _recognise(
+        self, header: str, known: Mapping[str, Dimension], names: Mapping[str, str]
+    ) -> tuple[str, float | None]:
+        key = _key(header)
+        bracketed = _BRACKETED.fullmatch(header)
+        if bracketed and (name := names.get(key) or names.get(_key(bracketed[1]))):
+            if known.get(name, "number") == "number":
+                return name, None
+            return name, unit_factor(bracketed[2], known[name], f"{self.source}, column '{header}'")
+        for cut in (match.start() for match in re.finditer("_", key)):
+            name = names.get(key) or names.get(key[:cut])
+            suffix = key[cut + 1 :]
+            for unit in (suffix, suffix.replace("_", "/")):
+                if name and (factor := find_unit(unit, known.get(name, "number"))):
+                    return name, factor
+        return names.get(key, header), None
+
+    def require(self, problems: Problems, *columns: str) -> None:
+        """Record each of these columns that is absent."""
+        for column in columns:
+            if column not in self:
+                problems.add(
+                    f"{self.source} has no column '{column}'. Add it, or map your own name to it "
+                    f"with columns= or --column. {suggest(column, map(str, self.frame.columns))}"
+                )
+
+    def numbers(self, problems: Problems, column: str, *, blank_ok: bool = False) -> Floats:
+        """Return a column in km and s, with NaN for a blank or faulty cell."""
+        cells = self.frame[column]
+        numeric = cells if cells.dtype.kind in "fiub" else pd.to_numeric(cells, errors="coerce")
+        values = numeric.to_numpy(dtype=float, na_value=np.nan)
+        faulty = ~np.isfinite(values)
+        if faulty.any():
+            blank = cells.isna().to_numpy()
+            self.report(problems, faulty & ~blank, column, "not a finite number. Correct it.")
+            if not blank_ok:
+                self.report(problems, blank, column, "the value is missing. Fill it in.")
+            values = np.where(faulty, np.nan, values)
+        return values * self.factors.get(column, 1.0)
+
+    def labels(self, problems: Problems, column: str, *, blank_ok: bool = False) -> NDArray[Any]:
+        """Return a column of identifiers as text, with "" for a blank cell."""
+        codes, levels = pd.factorize(self.frame[column])
+        text = np.array([*map(label, levels), ""], dtype=object)[codes]
+        if not blank_ok:
+            self.report(problems, text == "", column, "the label is missing. Fill it in.")
+        return text
+
+
+def label(value: object) -> str:
+    """Spell an identifier as text. The numbers 1 and 1.0 are "1"; the text "01" stays "01"."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value).strip()

@@ -1,0 +1,58 @@
+"""The errors that the library raises on purpose."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class LCEError(Exception):
+    """Base of every error that a user can put right. The message says how."""
+
+
+class DataError(LCEError, ValueError):
+    """A file, table or quantity cannot be used. `problems` lists each fault."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        if len(self.problems) == 1:
+            return self.problems[0]
+        return "\n".join([f"{len(self.problems)} problems:", *(f"- {p}" for p in self.problems)])
+
+
+class ModelError(LCEError, ValueError):
+    """A model is ill-formed, or cannot be fitted to these data."""
+
+
+class EnumerationError(LCEError):
+    """An enumerator cannot sum over these pairings within its limits."""
+
+
+class PluginError(LCEError):
+    """A component is unknown, registered twice or incomplete, or an extra is not installed."""
+
+
+class LCEWarning(UserWarning):
+    """Something that may make a result untrustworthy."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """Return a sentence that offers the near matches of `name`, and lists what is known."""
+    choices = sorted(known)
+    near = difflib.get_close_matches(name, choices)
+    guess = f"Did you mean {' or '.join(map(repr, near))}? " if near else ""
+    return f"{guess}Known: {', '.join(choices) or 'none'}."
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional package, or say which extra installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise PluginError(
+            f"{purpose} needs the package {module}, from the '{extra}' extra. "
+            f'In your copy of lce-framework, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,1 @@
+"""Parameters, the optimiser and intervals, shared by every model."""

@@ -1,0 +1,1 @@
+"""Candidate pairs: the graph that an enumerator sums over."""

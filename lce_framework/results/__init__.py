@@ -1,0 +1,1 @@
+"""Fits, and the tables, plots and files made from them."""

@@ -1,0 +1,1 @@
+"""Simulated surveys, studies and survey planning."""
