@@ -1,5 +1,6 @@
 """Find the packages and build every Cython kernel."""
 
+import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -16,7 +17,14 @@ DIRECTIVES = {
 
 def kernels() -> list[Extension]:
     return [
-        Extension(".".join(path.relative_to("plugins").with_suffix("").parts), [path.as_posix()])
+        Extension(
+            ".".join(path.relative_to("plugins").with_suffix("").parts),
+            [path.as_posix()],
+            include_dirs=[path.parent.as_posix()],
+            depends=[header.as_posix() for header in sorted(path.parent.glob("*.h"))],
+            # Python's own flags may stop at -O2, which vectorises little. MSVC's /O2 is its best.
+            extra_compile_args=[] if sys.platform == "win32" else ["-O3", "-g0"],
+        )
         for path in sorted(Path("plugins").rglob("*.pyx"))
     ]
 
@@ -24,5 +32,7 @@ def kernels() -> list[Extension]:
 setup(
     packages=find_packages(include=["lce_framework*"]) + find_packages("plugins"),
     package_dir={"lce_framework": "lce_framework", "lce_plugins": "plugins/lce_plugins"},
-    ext_modules=cythonize(kernels(), compiler_directives=DIRECTIVES, build_dir="build"),
+    ext_modules=cythonize(
+        kernels(), compiler_directives=DIRECTIVES, build_dir="build", include_path=["plugins"]
+    ),
 )
