@@ -20,7 +20,7 @@ _LENGTH = _spellings(
     (1.0, "km kilometre kilometres kilometer kilometers"),
     (1e-3, "m metre metres meter meters"),
     (1e-5, "cm"),
-    (_NAUTICAL_MILE, "nm nmi nauticalmile nauticalmiles"),
+    (_NAUTICAL_MILE, "nmi nm nauticalmile nauticalmiles"),
     (1.609344, "mi mile miles"),
     (0.0003048, "ft foot feet"),
 )
@@ -82,6 +82,11 @@ def unit_factor(unit: str, dimension: Dimension, name: str) -> float:
             f"Use one such as {', '.join(_EXAMPLES[dimension])}."
         )
     return factor
+
+
+def unit_name(factor: float, dimension: Dimension) -> str:
+    """Return the usual spelling of the unit for which `find_unit` gave this factor."""
+    return next(name for name, size in _UNITS[dimension].items() if math.isclose(size, factor))
 
 
 def parse_quantity(

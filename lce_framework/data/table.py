@@ -17,8 +17,38 @@ _ROWS_NAMED = 5
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
 
 
-def _key(header: str) -> str:
+def header_key(header: str) -> str:
+    """Spell a header so that letter case, spaces and punctuation between words do not count."""
     return re.sub(r"[\s._-]+", "_", header.strip().lower())
+
+
+def header_spellings(
+    known: Mapping[str, Dimension],
+    columns: Mapping[str, str] | None,
+    aliases: Mapping[str, str] | None,
+) -> dict[str, str]:
+    """Map the key of every accepted header to its standard name."""
+    chosen = {header_key(header): name for name, header in (columns or {}).items() if name in known}
+    usual = {**(aliases or {}), **{name: name for name in known}}
+    return {header_key(header): name for header, name in usual.items() if name in known} | chosen
+
+
+def recognise(
+    header: str, known: Mapping[str, Dimension], spellings: Mapping[str, str]
+) -> tuple[str, str | None]:
+    """Return a header's standard name, or else the header itself, and the unit that it states."""
+    header = header.strip()
+    key = header_key(header)
+    bracketed = _BRACKETED.fullmatch(header)
+    if bracketed and (name := spellings.get(key) or spellings.get(header_key(bracketed[1]))):
+        return name, None if known[name] == "number" else bracketed[2]
+    for cut in (match.start() for match in re.finditer("_", key)):
+        name = spellings.get(key) or spellings.get(key[:cut])
+        suffix = key[cut + 1 :].strip("_")
+        for unit in (suffix, suffix.replace("_", "/")):
+            if name and find_unit(unit, known[name]):
+                return name, unit
+    return spellings.get(key, header), None
 
 
 @attrs.define
@@ -82,48 +112,39 @@ class Table:
             found = "" if value is None or pd.isna(value) else f" (found '{value}')"
             problems.add(f"{self.where(bad)}, column '{column}'{found}: {fault}")
 
+    def take(self, rows: Ints | Bools) -> "Table":
+        """Return these rows, which keep their names in errors."""
+        lines = None if self.lines is None else self.lines[rows]
+        return attrs.evolve(self, frame=self.frame.iloc[rows], lines=lines)
+
     def standardise(
-        self, known: Mapping[str, Dimension], columns: Mapping[str, str] | None = None
+        self,
+        known: Mapping[str, Dimension],
+        columns: Mapping[str, str] | None = None,
+        aliases: Mapping[str, str] | None = None,
     ) -> "Table":
         """Give the `known` columns their standard names, and take units from their headers.
 
-        `columns` maps a standard name to the user's header.
+        `columns` maps a standard name to the user's header, and `aliases` maps other accepted
+        headers to standard names.
         """
-        chosen = {_key(header): name for name, header in (columns or {}).items()}
-        standard = {_key(name): name for name in known}
+        spellings = header_spellings(known, columns, aliases)
         names: dict[str, str] = {}
         factors = dict(self.factors)
         for header in map(str, self.frame.columns):
-            name, factor = self._recognise(header.strip(), known, standard | chosen)
+            name, unit = recognise(header, known, spellings)
             if name in names:
                 raise DataError(
                     f"{self.source}: the columns '{names[name]}' and '{header}' both give "
                     f"'{name}'. Rename or remove one."
                 )
             names[name] = header
-            if factor is not None:
-                factors[name] = factor
+            if unit is not None:
+                factors[name] = unit_factor(unit, known[name], f"{self.source}, column '{header}'")
         frame = self.frame
         if list(names) != list(frame.columns):
             frame = frame.set_axis(list(names), axis=1)
         return attrs.evolve(self, frame=frame, factors=factors)
-
-    def _recognise(
-        self, header: str, known: Mapping[str, Dimension], names: Mapping[str, str]
-    ) -> tuple[str, float | None]:
-        key = _key(header)
-        bracketed = _BRACKETED.fullmatch(header)
-        if bracketed and (name := names.get(key) or names.get(_key(bracketed[1]))):
-            if known.get(name, "number") == "number":
-                return name, None
-            return name, unit_factor(bracketed[2], known[name], f"{self.source}, column '{header}'")
-        for cut in (match.start() for match in re.finditer("_", key)):
-            name = names.get(key) or names.get(key[:cut])
-            suffix = key[cut + 1 :]
-            for unit in (suffix, suffix.replace("_", "/")):
-                if name and (factor := find_unit(unit, known.get(name, "number"))):
-                    return name, factor
-        return names.get(key, header), None
 
     def require(self, problems: Problems, *columns: str) -> None:
         """Record each of these columns that is absent."""
