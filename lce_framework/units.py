@@ -30,7 +30,7 @@ _TIME = _spellings(
     (3600.0, "h hr hrs hour hours"),
 )
 _AREA = {f"{name}2": factor**2 for name, factor in _LENGTH.items()} | _spellings(
-    (0.01, "ha hectare hectares"), (1.0, "sqkm"), (1e-6, "sqm")
+    (0.01, "ha hectare hectares")
 )
 _UNITS: dict[Dimension, dict[str, float]] = {
     "length": _LENGTH,
@@ -68,6 +68,7 @@ def find_unit(unit: str, dimension: Dimension) -> float | None:
     """Return what one `unit` is in km and s, or None if it is no unit of this dimension."""
     text = re.sub(r"(?:^|[\s_])per[\s_]*", "/", unit.strip().lower())
     text = re.sub(r"[\s_^]", "", text).replace("²", "2").replace("√s", "sqrt(s)")
+    text = re.sub(r"(?:square|sq(?!rt)\.?)([a-z]+)$", r"\g<1>2", text)
     return _UNITS[dimension].get(text)
 
 
@@ -102,7 +103,10 @@ def parse_quantity(
             )
         number, unit = float(match[1]), match[2]
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number, unit = float(value), ""
+        try:
+            number, unit = float(value), ""
+        except OverflowError:
+            raise DataError(f"{name} is too large a number.") from None
     else:
         raise DataError(f"{name} must be a number or text with a unit, not {value!r}.")
     if unit:

@@ -11,21 +11,29 @@ from lce_framework.data.table import Problems, Table, header_key, header_spellin
 from lce_framework.errors import DataError, suggest
 from lce_framework.units import Dimension
 
-IDENTIFIERS = frozenset({"object", "observer", "stratum", "transect"})
+IDENTIFIERS = frozenset({"object", "observer", "species", "stratum", "transect"})
 DISTANCE_NAMES = {"Region.Label": "stratum", "Sample.Label": "transect"}
 _SEATS = (("1", "2"), ("front", "rear"), ("fore", "aft"))
 
 
 @attrs.frozen
 class Layout:
-    """The `known` columns of a table, their `aliases`, and the user's own names (`columns`)."""
+    """The `known` columns of a table, their `aliases`, and the user's own names (`columns`).
+
+    In a file of several tables, the one wanted is that which has one of the `marks` columns.
+    """
 
     known: Mapping[str, Dimension]
     aliases: Mapping[str, str] = DISTANCE_NAMES
     columns: Mapping[str, str] = attrs.Factory(dict)
+    marks: tuple[str, ...] = ()
 
     def with_columns(self, columns: Mapping[str, str] | None) -> "Layout":
         """Add the user's names, which map a standard name or an alias to a header."""
+        if not isinstance(columns, Mapping | None) or not all(
+            isinstance(text, str) for pair in (columns or {}).items() for text in pair
+        ):
+            raise DataError("columns must map standard names to headers, as in {'size': 'Count'}.")
         usual = header_spellings(self.known, None, self.aliases)
         chosen = {usual.get(header_key(name), name): own for name, own in (columns or {}).items()}
         return attrs.evolve(self, columns={n: own for n, own in chosen.items() if n in self.known})
@@ -35,6 +43,13 @@ class Layout:
         spellings = header_spellings(self.known, self.columns, self.aliases)
         return [recognise(header, self.known, spellings)[0] for header in headers]
 
+    def finds_own_column(self, table: Table) -> bool:
+        """Whether a table has any of the headers that the user named."""
+        spellings = {header_key(own): name for name, own in self.columns.items()}
+        found = (recognise(str(header), self.known, spellings)[0] for header in table.frame.columns)
+        renamed = zip(found, map(str, table.frame.columns), strict=True)
+        return any(name != own.strip() or header_key(own) in spellings for name, own in renamed)
+
     def apply(self, table: Table) -> Table:
         return table.standardise(self.known, self.columns, self.aliases)
 
@@ -43,31 +58,23 @@ def standardise_all(
     tables: Sequence[tuple[Table | None, Layout]], columns: Mapping[str, str] | None
 ) -> list[Table | None]:
     """Standardise tables that share one `columns` mapping, every entry of which must be used."""
+    layouts = [layout.with_columns(columns) for _, layout in tables]
     problems = Problems()
     given = [(table, layout) for table, layout in tables if table is not None]
     headers = sorted({str(header) for table, _ in given for header in table.frame.columns})
     for name, own in (columns or {}).items():
-        layouts = [
-            (t, Layout(lay.known, lay.aliases).with_columns({name: own})) for t, lay in given
-        ]
-        if not any(layout.columns for _, layout in layouts):
+        mapped = [(table, layout.with_columns({name: own})) for table, layout in given]
+        if not any(layout.columns for _, layout in mapped):
             known = {known for _, layout in given for known in layout.known}
             problems.add(
                 f"columns: '{name}' is not a standard column. Give the standard name first and "
                 f"your header second. {suggest(name, known)}"
             )
-        elif not any(
-            Layout({"?": "number"}, {}, {"?": own}).names([header]) == ["?"]
-            or layout.names([header]) != Layout(layout.known, layout.aliases).names([header])
-            for table, layout in layouts
-            for header in map(str, table.frame.columns)
-        ):
+        elif not any(layout.finds_own_column(table) for table, layout in mapped):
             problems.add(f"columns: there is no column '{own}'. {suggest(own, headers)}")
     problems.raise_any()
-    return [
-        None if table is None else layout.with_columns(columns).apply(table)
-        for table, layout in tables
-    ]
+    pairs = zip(tables, layouts, strict=True)
+    return [None if table is None else layout.apply(table) for (table, _), layout in pairs]
 
 
 def observer_seats(
@@ -95,5 +102,5 @@ def observer_seats(
     blank = np.array([*(name == "" for name in found), True])[codes]
     table.report(problems, (seats == 0) & ~blank, "observer", remedy)
     if not blank_ok:
-        table.report(problems, blank, "observer", "the label is missing. Fill it in.")
+        table.report(problems, blank, "observer", "the label is blank or NA. Fill it in.")
     return np.asarray(seats)

@@ -81,7 +81,7 @@ def place_rows(
             table.report(problems, differs, key, fault)
         else:
             place[key] = linked
-    fault = "the label is missing. Fill it in."
+    fault = "the label is blank or NA. Fill it in."
     table.report(problems, (values["object"] == "").to_numpy() & ~empty, "object", fault)
     problems.raise_any()
     return place[[key for key in PLACE if key in place]]
@@ -107,7 +107,7 @@ def pair_rows(
     """
     labelled = (values["object"] != "").to_numpy()
     if "object" in table:
-        table.report(problems, ~labelled, "object", "the label is missing. Fill it in.")
+        table.report(problems, ~labelled, "object", "the label is blank or NA. Fill it in.")
     detected = values["detected"].to_numpy()
     if observers is not None:
         table.require(problems, "observer", "detected")

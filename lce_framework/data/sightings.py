@@ -11,9 +11,11 @@ from lce_framework.arrays import Bools, Ints, expand_ranges
 from lce_framework.data import sighting_records as rules
 from lce_framework.data.layout import DISTANCE_NAMES, Layout, standardise_all
 from lce_framework.data.sighting_effort import PLACE, agreed_unit, collect_effort, look_up
+from lce_framework.data.survey import Survey
 from lce_framework.data.table import Problems, Table
+from lce_framework.data.unmatch import unmatch
 from lce_framework.errors import DataError
-from lce_framework.units import Dimension, unit_factor
+from lce_framework.units import Dimension, Quantity, unit_factor
 
 _PLACE: dict[str, Dimension] = {"stratum": "number", "transect": "number"}
 _EFFORT: dict[str, Dimension] = {**_PLACE, "effort": "length", "area": "area"}
@@ -21,11 +23,12 @@ LAYOUTS = {
     "detections": Layout(
         _EFFORT
         | dict.fromkeys(["object", "observer", "detected", "size"], "number")
-        | dict.fromkeys(["distance", "distbegin", "distend", "along"], "length")
+        | dict.fromkeys(["distance", "distbegin", "distend", "along"], "length"),
+        marks=("distance", "distbegin"),
     ),
-    "regions": Layout({"stratum": "number", "area": "area"}),
-    "samples": Layout(_EFFORT, DISTANCE_NAMES | {"length": "effort"}),
-    "observations": Layout({"object": "number", **_PLACE}),
+    "regions": Layout({"stratum": "number", "area": "area"}, marks=("area",)),
+    "samples": Layout(_EFFORT, DISTANCE_NAMES | {"length": "effort"}, marks=("effort",)),
+    "observations": Layout({"object": "number", **_PLACE}, marks=("object",)),
 }
 
 
@@ -100,7 +103,7 @@ class Sightings:
         )
         effort_unit = agreed_unit(units, tables, ["effort"], "length", "effort_unit", effort_unit)
         area_unit = agreed_unit(units, tables, ["area"], "area", "area_unit", area_unit)
-        try:
+        with units.included():
             if not any(column in table for column in measures):
                 table.require(problems, "distance")
                 problems.raise_any()
@@ -116,15 +119,19 @@ class Sightings:
             records = pd.concat([values, effort.place, effort.covariates], axis=1).iloc[rows]
             records = _with_own_columns(records, origin, len(paired), effort_unit, problems)
             notes = rules.check_records(origin, records, len(paired) == 2, problems)
-        except DataError as error:
-            raise DataError(*units.found, *error.problems) from None
         Problems(units.found + problems.found).raise_any()
-        if empty.any() and effort.samples.empty:
-            notes.append(f"{empty.sum()} rows without a detection are unused: there is no effort.")
+        strata = effort.regions
+        if effort.samples.empty:
+            if records.empty:
+                raise DataError(f"{table.source} has no detections and no effort. Check the file.")
+            if empty.any():
+                notes.append(f"{table.where(empty)}: no detection and no effort, so not used.")
+            if area_unit is None:
+                strata = records[["stratum"]].drop_duplicates(ignore_index=True).assign(area=np.nan)
         self._fill(
             records.astype({"detected": int, "object": str, "stratum": str, "transect": str}),
             effort.samples.astype(dict.fromkeys(PLACE, str)),
-            effort.regions.astype({"stratum": str}),
+            strata.astype({"stratum": str}),
             (str(distance_unit), effort_unit, area_unit),
             len(paired),
             (*(note for t in tables if t is not None for note in t.notes), *notes),
@@ -225,6 +232,15 @@ class Sightings:
         copy._fill(records, samples, self._regions, names, self.n_observers, self.notes, origin)
         return copy
 
+    def to_survey(self, *, lag: Quantity, speed: Quantity, half_width: Quantity) -> Survey:
+        """Forget the matching, so that an estimate that needs none can be compared with it.
+
+        Each record of a detection needs its own `along`, and keeps `object` as a label that no
+        model uses. Those beyond `half_width` are left out, with a warning. If strata share
+        transect labels, the transects are named "stratum/transect".
+        """
+        return unmatch(self, self._origin, lag=lag, speed=speed, half_width=half_width)
+
     def describe(self) -> str:
         """Say what was read: objects, distances, effort, empty transects and units."""
         count, records = len(self.objects), self.records
@@ -243,10 +259,10 @@ class Sightings:
                 f"to {records[high].max():g} {self.distance_unit}"
             )
         if self.has_effort:
+            empty = len(self.transects) - len(np.unique(self.transect_index()))
             lines.append(
                 f"Effort: {self._samples['effort'].sum():.10g} {self.effort_unit} on "
-                f"{len(self.transects)} transects "
-                f"({len(self.transects) - len(np.unique(self.transect_index()))} without detections)"
+                f"{len(self.transects)} transects ({empty} without detections)"
             )
         else:
             lines.append("Effort: not given")

@@ -1,7 +1,8 @@
 """A user's table, with enough of its origin to name the file, row and column of a fault."""
 
+import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -19,7 +20,7 @@ _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
 
 def header_key(header: str) -> str:
     """Spell a header so that letter case, spaces and punctuation between words do not count."""
-    return re.sub(r"[\s._-]+", "_", header.strip().lower())
+    return re.sub(r"[\s._/-]+", "_", header.strip().lower())
 
 
 def header_spellings(
@@ -44,11 +45,17 @@ def recognise(
         return name, None if known[name] == "number" else bracketed[2]
     for cut in (match.start() for match in re.finditer("_", key)):
         name = spellings.get(key) or spellings.get(key[:cut])
-        suffix = key[cut + 1 :].strip("_")
+        suffix = key[cut + 1 :].strip("_").removeprefix("in_")
         for unit in (suffix, suffix.replace("_", "/")):
             if name and find_unit(unit, known[name]):
                 return name, unit
     return spellings.get(key, header), None
+
+
+class Doubt(str):
+    """A note on a reading that may not be what the user meant, and so deserves a warning."""
+
+    __slots__ = ()
 
 
 @attrs.define
@@ -62,7 +69,15 @@ class Problems:
 
     def raise_any(self) -> None:
         if self.found:
-            raise DataError(*self.found)
+            raise DataError(*dict.fromkeys(self.found))
+
+    @contextlib.contextmanager
+    def included(self) -> Iterator[None]:
+        """Add the faults found so far to any `DataError` raised within."""
+        try:
+            yield
+        except DataError as error:
+            raise DataError(*dict.fromkeys([*self.found, *error.problems])) from None
 
 
 @attrs.frozen(eq=False)
@@ -71,6 +86,7 @@ class Table:
 
     `lines` holds each row's line in the file; without it a row is named by its index label.
     `factors` converts a column's numbers to km and s. `notes` tell the user how it was read.
+    `design` holds any design values, such as the lag, that the file keeps beside its rows.
     """
 
     frame: pd.DataFrame
@@ -78,6 +94,7 @@ class Table:
     lines: Ints | None = None
     factors: Mapping[str, float] = attrs.Factory(dict)
     notes: tuple[str, ...] = ()
+    design: Mapping[str, float] = attrs.Factory(dict)
 
     @classmethod
     def of(cls, data: "pd.DataFrame | Table", source: str) -> "Table":
@@ -174,7 +191,7 @@ class Table:
         codes, levels = pd.factorize(self.frame[column])
         text = np.array([*map(label, levels), ""], dtype=object)[codes]
         if not blank_ok:
-            self.report(problems, text == "", column, "the label is missing. Fill it in.")
+            self.report(problems, text == "", column, "the label is blank or NA. Fill it in.")
         return text
 
 
