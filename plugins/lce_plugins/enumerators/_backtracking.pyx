@@ -105,13 +105,12 @@ cdef class BacktrackingKernel(Kernel):
                 self.next_in_column[e] = latest[layout.column[e]]
                 latest[layout.column[e]] = e
 
-    def steps(self, double limit):
+    def count(self, double limit, double[::1] steps, const unsigned char[::1] stop):
         """Count the steps that each piece takes, up to the one with which they pass `limit`."""
-        counts = np.zeros(self.layout.n_pieces)
-        cdef double[::1] count = counts
+        if steps.shape[0] != self.layout.n_pieces or not stop.shape[0]:
+            raise ValueError("the arrays do not match the graph")
         cdef unsigned char[::1] scratch = np.empty(self.layout.n_pairs + 1, np.uint8)
-        cdef unsigned char stop = 0
-        cdef Task task = Task(NULL, NULL, NULL, 0, 0, &stop, &scratch[0])
+        cdef Task task = Task(NULL, NULL, NULL, 0, 0, &stop[0], &scratch[0])
         cdef Search s
         cdef Py_ssize_t p, begin
         with nogil:
@@ -119,10 +118,9 @@ cdef class BacktrackingKernel(Kernel):
                 begin = self.start(p, &task, &s)
                 s.goal, s.steps_left = COUNT, limit
                 search(&s, begin, 0, 0)
-                count[p], limit = limit - s.steps_left, s.steps_left
+                steps[p], limit = limit - s.steps_left, s.steps_left
                 if limit < 0:
                     break
-        return counts
 
     cdef Py_ssize_t start(self, Py_ssize_t piece, Task* task, Search* s) noexcept nogil:
         cdef Py_ssize_t begin = self.layout.row_start[self.layout.piece_start[piece]]

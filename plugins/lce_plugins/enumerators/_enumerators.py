@@ -1,5 +1,6 @@
 """The enumerators: their options, and which kernel each gives a piece to."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -7,15 +8,18 @@ import attrs
 import numpy as np
 
 from lce_framework import DataError, EnumerationError, ModelError, PairGraph
+from lce_framework.toolkit import Ints
 from lce_plugins.enumerators._backtracking import BacktrackingKernel
+from lce_plugins.enumerators._bethe import BetheKernel
 from lce_plugins.enumerators._layout import Layout
-from lce_plugins.enumerators._prepared import PreparedSum, batches
+from lce_plugins.enumerators._prepared import Batch, PreparedSum, batches, in_threads
 from lce_plugins.enumerators._sweep import WIDEST, SweepKernel
 
 MB = 2**20
 # Work is counted in updates of one state of the sweep. These are the other costs in that unit.
 PAIR_WORK = 100
 STEP_WORK = 20
+BETHE_WORK = 2000  # for each pair
 
 
 def _within(low: float, high: float, *, whole: bool = False) -> Callable[[Any, Any, Any], None]:
@@ -40,6 +44,10 @@ def _layout(graph: PairGraph) -> Layout:
     return Layout(graph)
 
 
+def _share(graph: PairGraph, detections: Ints) -> float:
+    return int(detections.sum()) / max(graph.n_first + graph.n_second, 1)
+
+
 @attrs.frozen(kw_only=True)
 class Backtracking:
     """Exact. Visits every pairing, as Borchers et al. (2022) do. For sparse surveys only.
@@ -54,7 +62,8 @@ class Backtracking:
         """Plan the search, or raise `EnumerationError` if it would be too long."""
         layout = _layout(graph)
         kernel = BacktrackingKernel(layout)
-        steps = kernel.steps(self.max_steps)
+        steps = np.zeros(layout.n_pieces)
+        in_threads([functools.partial(kernel.count, self.max_steps, steps)], 1)
         if steps.sum() > self.max_steps:
             worst = steps.argmax()
             raise EnumerationError(
@@ -98,6 +107,71 @@ class Sweep:
         return PreparedSum(layout=layout, batches=parts, threads=self.threads, memory=memory)
 
 
+def _bethe_batches(layout: Layout, pieces: Ints, memory: float) -> list[Batch]:
+    kernel = BetheKernel(layout)
+    entries, squares = kernel.band(pieces)
+    if (need := kernel.memory(pieces) + 8 * entries.max(initial=0)) > memory:
+        raise EnumerationError(
+            f"The survey is too dense even for 'bethe': it needs {need / MB:,.4g} MB and memory_mb "
+            f"is {memory / MB:g}. Raise memory_mb, or shorten d_max."
+        )
+    return batches(kernel, pieces, BETHE_WORK * layout.pairs[pieces] + 8 * squares)
+
+
 @attrs.frozen(kw_only=True)
-class Auto(Sweep):
-    """Exact wherever the budget allows."""
+class Bethe:
+    """Approximate. Belief propagation with a correction for loops, in time linear in the survey.
+
+    It refuses a segment that needs more than about `memory_mb`.
+    """
+
+    memory_mb: float = attrs.field(default=2048, validator=_MEMORY)
+    threads: int | None = attrs.field(default=None, validator=_THREADS)
+
+    def prepare(self, graph: PairGraph, /) -> PreparedSum:
+        """Plan the approximation, or raise `EnumerationError` if it would not fit in memory."""
+        layout, memory = _layout(graph), self.memory_mb * MB
+        return PreparedSum(
+            layout=layout,
+            batches=_bethe_batches(layout, np.arange(layout.n_pieces), memory),
+            threads=self.threads,
+            memory=memory,
+            approximated=_share(graph, layout.detections),
+        )
+
+
+@attrs.frozen(kw_only=True)
+class Auto:
+    """Sweeps each segment that the budget allows, and gives the others to `Bethe`.
+
+    `max_work` is the budget for one sum, in updates of one state of the sweep. A segment that is
+    about as quick to sweep as to approximate is not charged to it.
+    """
+
+    max_work: float = attrs.field(default=2e9, validator=_within(0, 1e18))
+    memory_mb: float = attrs.field(default=2048, validator=_MEMORY)
+    threads: int | None = attrs.field(default=None, validator=_THREADS)
+
+    def prepare(self, graph: PairGraph, /) -> PreparedSum:
+        """Choose a method for each segment. The choice depends on the graph and options alone."""
+        layout, memory = _layout(graph), self.memory_mb * MB
+        kernel = SweepKernel(layout, WIDEST, memory)
+        work, exact = layout.work + PAIR_WORK * layout.pairs, kernel.needs <= memory
+        if work.sum() > self.max_work:
+            charged = np.flatnonzero(exact & (layout.work > BETHE_WORK * layout.pairs))
+            left = self.max_work
+            for piece in charged[np.argsort(work[charged] / layout.detections[charged])]:
+                exact[piece] = work[piece] <= left
+                left -= work[piece] * exact[piece]
+        swept = np.flatnonzero(exact)
+        parts, approximated = batches(kernel, swept, work[swept]), 0.0
+        if len(swept) < layout.n_pieces:
+            parts = _bethe_batches(layout, np.flatnonzero(~exact), memory) + parts
+            approximated = _share(graph, layout.detections[~exact])
+        return PreparedSum(
+            layout=layout,
+            batches=parts,
+            threads=self.threads,
+            memory=memory,
+            approximated=approximated,
+        )

@@ -6,7 +6,12 @@ from lce_plugins.enumerators._layout cimport Layout
 cdef enum Status:
     DONE = 0
     STOPPED
+    NO_MEMORY
+    TOO_HEAVY
     UNSETTLED
+
+ctypedef struct Sum:
+    double value, rounding
 
 ctypedef struct Task:
     const double* log_weights
@@ -51,3 +56,11 @@ cdef inline double log_add(double a, double b) noexcept nogil:
     if b == -INFINITY or b - a < -40:
         return a
     return a + log1p(exp(b - a))
+
+
+cdef inline void add(Sum* total, double term) noexcept nogil:
+    """Add without letting rounding build up (Kahan)."""
+    cdef double before = total.value
+    term -= total.rounding
+    total.value += term
+    total.rounding = (total.value - before) - term

@@ -1,8 +1,28 @@
-"""What every kernel shares: the checks on its arrays, its scratch space, and the loop over pieces."""
+"""What every kernel shares: checks on its arrays, scratch space, and the loop over pieces."""
 
 from libc.stdlib cimport free, malloc
 
 from lce_framework import EnumerationError
+
+
+cdef extern from * nogil:
+    """
+    /* Subnormal numbers are very slow on some x86 processors, and too small to matter here. */
+    #if defined(__x86_64__) || defined(_M_X64)
+    #include <xmmintrin.h>
+    static unsigned int lce_flush_underflow(void) {
+        unsigned int mode = _mm_getcsr();
+        _mm_setcsr(mode | _MM_FLUSH_ZERO_ON);
+        return mode;
+    }
+    #define lce_restore_underflow(mode) _mm_setcsr(mode)
+    #else
+    #define lce_flush_underflow() 0
+    #define lce_restore_underflow(mode) ((void)(mode))
+    #endif
+    """
+    unsigned int flush_underflow "lce_flush_underflow"() noexcept
+    void restore_underflow "lce_restore_underflow"(unsigned int mode) noexcept
 
 
 cdef class Kernel:
@@ -29,7 +49,7 @@ cdef class Kernel:
 
     def sum(self, const double[::1] log_weights, double[::1] log_z, double[::1] probabilities,
             const Py_ssize_t[::1] pieces, const unsigned char[::1] stop):
-        """Fill in log Z for these pieces, and their pairs' probabilities, until `stop[0]` is set."""
+        """Fill in log Z and the pair probabilities for these pieces, unless `stop[0]` is set."""
         if not (log_weights.shape[0] == probabilities.shape[0] == self.layout.n_pairs
                 and log_z.shape[0] == self.layout.n_pieces and stop.shape[0]):
             raise ValueError("the arrays do not match the graph")
@@ -52,24 +72,32 @@ cdef class Kernel:
                  uint64_t seed) except -1:
         cdef double unused, size = self.memory(pieces, task.n_draws)
         cdef Py_ssize_t i
-        cdef Status status = DONE
-        task.scratch = malloc(<size_t>size + 1) if size < <double>(<size_t>-1 // 2) else NULL
-        if task.scratch == NULL:
+        cdef Status status = NO_MEMORY
+        cdef unsigned int mode
+        task.scratch = malloc(<size_t>size + 1) if size < <size_t>-1 // 2 else NULL
+        if task.scratch:
+            with nogil:
+                status, mode = DONE, flush_underflow()
+                for i in range(pieces.shape[0]):
+                    # A stream for each piece makes the draws the same for any number of threads.
+                    task.random = scramble(seed + scramble(pieces[i]))
+                    status = self.visit(pieces[i], task, log_z + pieces[i] if log_z else &unused)
+                    if status != DONE or stopped(task.stop):
+                        break
+                restore_underflow(mode)
+                free(task.scratch)
+        if status == NO_MEMORY:
             raise EnumerationError(
-                f"The sum over pairings could not get {size / 2**20:,.0f} MB of memory. "
-                "Close other programs, or give the enumerator a lower memory_mb."
+                "The sum over pairings ran out of memory. Close other programs, or give the "
+                "enumerator a lower memory_mb."
             )
-        with nogil:
-            for i in range(pieces.shape[0]):
-                # A stream for each piece makes the draws the same however pieces are shared out.
-                task.random = scramble(seed + scramble(pieces[i]))
-                status = self.visit(pieces[i], task, log_z + pieces[i] if log_z else &unused)
-                if status != DONE or stopped(task.stop):
-                    break
-            free(task.scratch)
+        if status == TOO_HEAVY:
+            raise EnumerationError(
+                "'bethe' cannot take a pair's weight above 1e300. Use the enumerator 'sweep'."
+            )
         if status == UNSETTLED:
             raise EnumerationError(
-                "Belief propagation did not settle at these weights. Use the enumerator 'sweep', "
-                "with a shorter d_max if it refuses."
+                "The approximation 'bethe' fails at these weights, at which almost every detection "
+                "is certain to be paired. Use the enumerator 'sweep', which is exact."
             )
         return 0

@@ -1,7 +1,8 @@
 """The sum over one graph's pairings: checks its input and shares the pieces out among threads."""
 
-import operator
+import functools
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent import futures
 
@@ -9,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lce_framework import DataError
+from lce_framework import DataError, LCEWarning
 from lce_framework.toolkit import Bools, Floats, Ints
 from lce_plugins.enumerators._kernel import Kernel
 from lce_plugins.enumerators._layout import Layout
@@ -19,6 +20,10 @@ LARGEST_LOG_WEIGHT = 1e5
 # The work, in updates of one state of the sweep, that repays starting a thread.
 BATCH_WORK = 1e7
 MOST_BATCHES = 64
+# How far outside 0 to 1 an approximate probability shows that the approximation has failed.
+WILD = 0.1
+
+Stop = bytes | bytearray
 _NEVER_STOP = b"\0"
 
 
@@ -43,6 +48,21 @@ def batches(kernel: Kernel, pieces: Ints, work: Floats) -> list[Batch]:
     return sorted((Batch(kernel, p, float(w.sum())) for p, w in runs), key=lambda b: -b.work)
 
 
+def in_threads(jobs: Sequence[Callable[[Stop], None]], threads: int) -> None:
+    """Run kernels in other threads, which leaves this one free to hear Ctrl-C and stop them."""
+    stop = bytearray(1)
+    with futures.ThreadPoolExecutor(threads) as pool:
+        try:
+            pending = {pool.submit(job, stop) for job in jobs}
+            while pending:
+                # On Windows only a wait with a timeout can be interrupted.
+                done, pending = futures.wait(pending, 0.1, futures.FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
+        finally:
+            stop[0] = 1
+
+
 def _cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
@@ -64,6 +84,14 @@ class PreparedSum:
         checked = self._checked(log_weights)
         log_z, probabilities = np.empty(self._layout.n_pieces), np.empty(len(checked))
         self._run(lambda b, stop: b.kernel.sum(checked, log_z, probabilities, b.pieces, stop), 1)
+        if self.approximated and not -WILD < probabilities.min() <= probabilities.max() < 1 + WILD:
+            warnings.warn(
+                "The approximation 'bethe' gave pair probabilities well outside 0 to 1, because "
+                "some clusters of detections are almost certain to be wholly paired. Do not rely "
+                "on them. The enumerator 'sweep' is exact.",
+                LCEWarning,
+                stacklevel=2,
+            )
         return float(log_z.sum()), probabilities
 
     def sample(
@@ -74,7 +102,7 @@ class PreparedSum:
         if not isinstance(n, int | np.integer) or n < 0:
             raise DataError(f"The number of draws must be a whole number from 0 up, not {n!r}.")
         seed = int(np.random.default_rng(rng).integers(2**63))
-        draws = np.zeros((operator.index(n), len(checked)), dtype=np.uint8)
+        draws = np.zeros((n, len(checked)), dtype=np.uint8)
         self._run(lambda b, stop: b.kernel.draw(checked, seed, draws, b.pieces, stop), len(draws))
         return draws.view(np.bool_)
 
@@ -97,22 +125,14 @@ class PreparedSum:
             )
         return checked
 
-    def _run(self, run: Callable[[Batch, bytes | bytearray], None], repeats: int) -> None:
-        if sum(batch.work for batch in self._batches) * repeats < 2 * BATCH_WORK:
+    def _run(self, run: Callable[[Batch, Stop], None], repeats: int) -> None:
+        # At extreme weights belief propagation can take far longer than its usual work.
+        slowest = repeats * (50 if self.approximated else 1)
+        if sum(batch.work for batch in self._batches) * slowest < 2 * BATCH_WORK:
             for batch in self._batches:
                 run(batch, _NEVER_STOP)
             return
         needs = sorted((b.kernel.memory(b.pieces) for b in self._batches), reverse=True)
         fitting = int(np.searchsorted(np.cumsum(needs), self._memory, side="right"))
-        stop = bytearray(1)
-        # Even one batch goes to another thread, which leaves this one free to hear Ctrl-C.
-        with futures.ThreadPoolExecutor(max(1, min(self._threads or _cores(), fitting))) as pool:
-            try:
-                pending = {pool.submit(run, batch, stop) for batch in self._batches}
-                while pending:
-                    # On Windows only a wait with a timeout can be interrupted.
-                    done, pending = futures.wait(pending, 0.1, futures.FIRST_EXCEPTION)
-                    for future in done:
-                        future.result()
-            finally:
-                stop[0] = 1
+        jobs = [functools.partial(run, batch) for batch in self._batches]
+        in_threads(jobs, max(1, min(self._threads or _cores(), fitting)))

@@ -14,168 +14,20 @@ overflows and what underflows cannot matter. Any other piece is summed in logari
 
 from libc.math cimport INFINITY, exp, log
 from libc.stdint cimport uint32_t
-from libc.string cimport memcpy
 
 import numpy as np
 
-from lce_plugins.enumerators._kernel cimport (
-    DONE, STOPPED, Kernel, Status, Task, log_add, stopped, uniform,
-)
+from lce_plugins.enumerators._kernel cimport DONE, STOPPED, Kernel, Status, Sum, Task, stopped
 from lce_plugins.enumerators._layout cimport Layout
-from lce_plugins.enumerators._states cimport fold, log_fold, log_pull, log_push, pull, push, unfold
+from lce_plugins.enumerators._steps cimport (
+    BITS, Pass, Row, lone_row, rescale, step_back, step_draws, step_forward,
+)
 
 cdef enum:
-    BITS = 30
     LOG_RANGE = 550
     ROOM = 1 << 22  # states kept at once; past this, fresh memory is slower than recomputing
 
 WIDEST = BITS
-
-ctypedef struct Row:
-    double offset     # the states in all earlier rows' tables
-    uint32_t leaving  # the bits that leave after this row
-    short before, width
-
-ctypedef struct Pass:
-    Task* task
-    const Row* rows
-    const Py_ssize_t* start
-    const Py_ssize_t* pair
-    const signed char* bit
-    Py_ssize_t n_pairs
-    double room, log_z, rounding
-    bint logs
-    double* weights  # by entry
-    double* f
-    double* spare
-    double* wide
-    double* passing  # the table g on its way to a checkpoint
-    uint32_t* states
-
-ctypedef struct Choices:
-    int n
-    double alone  # 1 + the weights of the columns that have no bit
-    double weight[BITS]
-    int bit[BITS]
-
-
-cdef inline void choices(Pass* s, Py_ssize_t r, double scale, Choices* c) noexcept nogil:
-    """Gather a row's weights, divided by `scale`."""
-    cdef Py_ssize_t e
-    cdef double w, unit = -scale if s.logs else 1 / scale
-    c.n, c.alone = 0, unit
-    for e in range(s.start[r], s.start[r + 1]):
-        w = s.weights[e] + unit if s.logs else s.weights[e] * unit
-        if s.bit[e] < 0:
-            c.alone = log_add(c.alone, w) if s.logs else c.alone + w
-        else:
-            c.weight[c.n], c.bit[c.n] = w, s.bit[e]
-            c.n += 1
-
-
-cdef inline const double* widen(Pass* s, Py_ssize_t r, const double* g) noexcept nogil:
-    """Give the table after a row the bits that left it. Uses `wide` and `spare`."""
-    cdef int bit = 0, k = s.rows[r + 1].before
-    cdef uint32_t leaving = s.rows[r].leaving
-    cdef double* out
-    while leaving >> bit:
-        if leaving >> bit & 1:
-            k += 1
-            out = s.spare if (s.rows[r].width - k) & 1 else s.wide
-            unfold(out, g, k, bit)
-            g = out
-        bit += 1
-    return g
-
-
-cdef void step_back(Pass* s, Py_ssize_t r, const double* after, double* out,
-                    bint first_time) noexcept nogil:
-    cdef Choices c
-    cdef double term, total
-    cdef const double* g
-    choices(s, r, after[0], &c)
-    if first_time and after[0] != (not s.logs):
-        term = (after[0] if s.logs else log(after[0])) - s.rounding
-        total = s.log_z + term
-        s.rounding, s.log_z = (total - s.log_z) - term, total
-    g = widen(s, r, after)
-    if g == out:
-        g = <double*>memcpy(s.wide, g, sizeof(double) << s.rows[r].width)
-    if s.logs:
-        log_pull(out, g, s.rows[r].before, c.alone, c.weight, c.bit, c.n, s.task.stop)
-    else:
-        pull(out, g, s.rows[r].before, c.alone, c.weight, c.bit, c.n)
-
-
-cdef void step_forward(Pass* s, Py_ssize_t r, const double* after) noexcept nogil:
-    cdef Choices c
-    cdef double dots[BITS + 1]
-    cdef double total, dot, unit = -s.f[0] if s.logs else 1 / s.f[0]
-    cdef int j = 0, bit, k = s.rows[r].width
-    cdef Py_ssize_t e
-    cdef const double* g = widen(s, r, after)
-    choices(s, r, s.f[0], &c)
-    if s.logs:
-        log_push(s.spare, s.f, g, s.rows[r].before, k, c.alone, c.weight, c.bit, c.n, dots,
-                 s.task.stop)
-        total = c.alone + dots[c.n]
-        for j in range(c.n):
-            total = log_add(total, c.weight[j] + dots[j])
-    else:
-        push(s.spare, s.f, g, s.rows[r].before, k, c.alone, c.weight, c.bit, c.n, dots)
-        total = c.alone * dots[c.n]
-        for j in range(c.n):
-            total += c.weight[j] * dots[j]
-    j = 0
-    for e in range(s.start[r], s.start[r + 1]):
-        dot = dots[c.n if s.bit[e] < 0 else j]
-        j += s.bit[e] >= 0
-        s.task.probabilities[s.pair[e]] = min(1.0, (
-            exp(s.weights[e] + unit + dot - total) if s.logs else s.weights[e] * (unit * dot / total)
-        ))
-    s.f, s.spare = s.spare, s.f
-    for bit in range(k - 1, -1, -1):
-        if s.rows[r].leaving >> bit & 1:
-            if s.logs:
-                log_fold(s.spare, s.f, k, bit)
-            else:
-                fold(s.spare, s.f, k, bit)
-            s.f, s.spare = s.spare, s.f
-            k -= 1
-
-
-cdef void step_draws(Pass* s, Py_ssize_t r, const double* after) noexcept nogil:
-    cdef const double* g = widen(s, r, after)
-    cdef Py_ssize_t d, e, chosen
-    cdef uint32_t state, taken, low
-    cdef double total, w
-    cdef int bit
-    for d in range(s.task.n_draws):
-        state, chosen = s.states[d], -1
-        total = g[state]
-        for e in range(s.start[r], s.start[r + 1]):
-            taken = 0 if s.bit[e] < 0 else <uint32_t>1 << s.bit[e]
-            if state & taken:
-                continue
-            if s.logs:
-                w = s.weights[e] + g[state | taken]
-                total = log_add(total, w)
-                w = exp(w - total)
-            else:
-                w = s.weights[e] * g[state | taken]
-                total += w
-                w /= total
-            if uniform(s.task) < w:
-                chosen = e
-        if chosen >= 0:
-            s.task.draws[d * s.n_pairs + s.pair[chosen]] = 1
-            if s.bit[chosen] >= 0:
-                state |= <uint32_t>1 << s.bit[chosen]
-        for bit in range(s.rows[r].width - 1, -1, -1):
-            if s.rows[r].leaving >> bit & 1:
-                low = (<uint32_t>1 << bit) - 1
-                state = (state & low) | (state >> 1 & ~low)
-        s.states[d] = state
 
 
 cdef inline size_t table(int bits) noexcept nogil:
@@ -224,11 +76,12 @@ cdef Status traverse(Pass* s, Py_ssize_t lo, Py_ssize_t hi, const double* last, 
             return STOPPED
     if first_time:
         step_back(s, lo, g, s.passing, True)
-        s.log_z += s.passing[0] if s.logs else log(s.passing[0])
+        rescale(s, s.passing[0])
     for r in range(lo, hi):
+        g = last
         if r + 1 < hi:
             out -= table(s.rows[r + 1].before)
-        g = out if r + 1 < hi else last
+            g = out
         if s.task.n_draws:
             step_draws(s, r, g)
         else:
@@ -246,19 +99,21 @@ cdef class SweepKernel(Kernel):
     """
 
     cdef readonly object needs
-    cdef double[::1] need, room
+    cdef double[::1] need, room, heaviest
     cdef signed char[::1] bit
     cdef const Py_ssize_t[::1] width
-    cdef double[::1] storage
+    cdef unsigned char[::1] storage
     cdef Row* rows
 
     def __cinit__(self, Layout layout, int max_width, double memory):
         cdef Py_ssize_t p, e, lo, hi, n_rows = layout.piece_start[layout.n_pieces]
-        cdef double fixed
+        cdef double entries, fixed
         cdef Py_ssize_t[::1] left = np.zeros(layout.n_columns, np.intp)
         self.need = self.needs = np.empty(layout.n_pieces)
-        self.room, self.width = np.empty(layout.n_pieces), layout.width
-        self.bit, self.storage = np.empty(layout.n_pairs, np.int8), np.zeros(2 * (n_rows + 1))
+        self.room, self.heaviest = np.empty(layout.n_pieces), np.empty(layout.n_pieces)
+        self.width = layout.width
+        self.bit = np.empty(layout.n_pairs, np.int8)
+        self.storage = np.zeros(sizeof(Row) * (n_rows + 1), np.uint8)
         self.rows = <Row*>&self.storage[0]
         with nogil:
             for e in range(layout.n_pairs):
@@ -269,7 +124,10 @@ cdef class SweepKernel(Kernel):
                     continue
                 lo, hi = layout.piece_start[p], layout.piece_start[p + 1]
                 self.assign_bits(lo, hi, &left[0])
-                fixed = 4.0 * table(self.width[p]) + layout.row_start[hi] - layout.row_start[lo] + 8
+                entries = layout.row_start[hi] - layout.row_start[lo]
+                # 2 × the entries × the largest weight bounds any row's or column's total.
+                self.heaviest[p] = <double>LOG_RANGE / (self.width[p] + 1) - log(2 * entries)
+                fixed = 4.0 * table(self.width[p]) + entries + 8
                 self.room[p] = ROOM
                 while True:
                     self.need[p] = 8 * (fixed + stack_size(self.rows, lo, hi, self.room[p]))
@@ -316,7 +174,7 @@ cdef class SweepKernel(Kernel):
         cdef Pass s
         s.task, s.rows, s.room, s.n_pairs = task, self.rows, self.room[piece], self.layout.n_pairs
         s.start, s.pair, s.bit = &self.layout.row_start[0], &self.layout.pair[0], &self.bit[0]
-        s.log_z = s.rounding = 0
+        s.log_z, s.factor = Sum(0, 0), 1
         s.states = <uint32_t*>task.scratch
         s.weights = <double*>task.scratch + task.n_draws
         s.f = <double*>(<size_t>(s.weights + end - begin + 7) & ~<size_t>63)
@@ -325,14 +183,16 @@ cdef class SweepKernel(Kernel):
         for e in range(begin, end):
             s.weights[e] = task.log_weights[s.pair[e]]
             largest = max(largest, s.weights[e])
-        # 2 × the number of entries × the largest weight bounds any row's or column's total.
-        s.logs = (self.width[piece] + 1) * (largest + log(2.0 * (end - begin))) > LOG_RANGE
+        s.logs = largest > self.heaviest[piece]
         if not s.logs:
             for e in range(begin, end):
                 s.weights[e] = exp(s.weights[e])
+            if hi == lo + 1 and task.probabilities:
+                log_z[0] = lone_row(&s, lo)
+                return DONE
         for e in range(task.n_draws):
             s.states[e] = 0
         one = s.f[0] = not s.logs
         status = traverse(&s, lo, hi, &one, s.f + 4 * size, True)
-        log_z[0] = s.log_z
+        log_z[0] = s.log_z.value + log(s.factor)
         return status
