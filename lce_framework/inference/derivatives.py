@@ -1,0 +1,94 @@
+"""Numerical derivatives, from one call of a function on a whole batch of points."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from lce_framework.arrays import Floats
+
+# Coordinates are scaled to be of order 1. This step leaves errors near 1e-7 of the curvature.
+STEP = 5e-4
+
+
+class Expansion(NamedTuple):
+    """A function's value, gradient and Hessian at a point."""
+
+    value: float
+    gradient: Floats
+    hessian: Floats
+
+
+Objective: TypeAlias = Callable[[Floats], Expansion]
+
+
+class Stencil:
+    """Points around a centre, and the weights that turn values there into derivatives.
+
+    The centre comes first, then a step up each coordinate, then a step down each. The rest, a
+    step up and down each pair of coordinates together, serve only the Hessian.
+    """
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._pairs = np.triu_indices(size, 1)
+        single = np.eye(size)
+        double = single[self._pairs[0]] + single[self._pairs[1]]
+        self.offsets = STEP * np.vstack([np.zeros((1, size)), single, -single, double, -double])
+
+    def gradient(self, values: Floats) -> Floats:
+        """Turn values of shape `(points, ...)` into derivatives of shape `(size, ...)`."""
+        k = self.size
+        return (values[1 : k + 1] - values[k + 1 : 2 * k + 1]) / (2 * STEP)
+
+    def hessian(self, values: Floats) -> Floats:
+        """Turn one value for each point into second derivatives."""
+        k, (i, j) = self.size, self._pairs
+        change = (values - values[0]) / STEP**2
+        diagonal = change[1 : k + 1] + change[k + 1 : 2 * k + 1]
+        both = change[2 * k + 1 :].reshape(2, -1).sum(axis=0)
+        hessian = np.diag(diagonal)
+        hessian[i, j] = hessian[j, i] = (both - diagonal[i] - diagonal[j]) / 2
+        return hessian
+
+
+stencil = functools.cache(Stencil)
+
+
+def jacobian(function: Callable[[Floats], Floats], theta: Floats) -> tuple[Floats, Floats]:
+    """Return a function's value `(...)` and derivatives `(..., k)` at `theta`.
+
+    `function` maps points of shape `(n, k)` to values of shape `(n, ...)`.
+    """
+    rule = stencil(len(theta))
+    points = theta + rule.offsets[: 2 * len(theta) + 1]
+    values = np.asarray(function(points))
+    values = np.broadcast_to(values, (len(points), *values.shape[1:]))
+    return values[0], np.moveaxis(rule.gradient(values), 0, -1)
+
+
+def objective_from_values(function: Callable[[Floats], Floats]) -> Objective:
+    """Make an objective of a function from points `(n, k)` to log-likelihoods `(n,)`."""
+
+    def objective(theta: Floats) -> Expansion:
+        rule = stencil(len(theta))
+        values = np.broadcast_to(function(theta + rule.offsets), len(rule.offsets))
+        return Expansion(float(values[0]), rule.gradient(values), rule.hessian(values))
+
+    return objective
+
+
+def objective_from_gradients(function: Callable[[Floats], tuple[Floats, Floats]]) -> Objective:
+    """Make an objective of a function from points `(n, k)` to values `(n,)` and gradients.
+
+    It needs 2k + 1 points where `objective_from_values` needs k² + k + 1.
+    """
+
+    def objective(theta: Floats) -> Expansion:
+        rule = stencil(len(theta))
+        values, gradients = function(theta + rule.offsets[: 2 * len(theta) + 1])
+        hessian = rule.gradient(gradients)
+        return Expansion(float(values[0]), gradients[0], (hessian + hessian.T) / 2)
+
+    return objective

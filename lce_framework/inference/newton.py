@@ -1,0 +1,80 @@
+"""Newton's method with a trust region."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lce_framework.arrays import Floats
+from lce_framework.inference.derivatives import Expansion, Objective
+
+# A direction with less curvature than this is flat: its standard error is over 10, where a unit
+# multiplies a parameter (or its odds) by up to e.
+FLAT = 0.01
+_MAX_ITERATIONS = 200
+_MAX_RADIUS = 4.0
+# Below this promised gain, rounding and quadrature error can hide a true improvement.
+_NOISE = 2e-3
+
+
+class Summit(NamedTuple):
+    """Where a climb ended: the last point evaluated, and the small step that remains."""
+
+    theta: Floats
+    expansion: Expansion
+    step: Floats
+    converged: bool
+
+    @property
+    def value(self) -> float:
+        return self.expansion.value + float(self.expansion.gradient @ self.step) / 2
+
+
+def evaluate(objective: Objective, theta: Floats) -> Expansion:
+    """Call an objective. A point where anything is not finite gets the value −inf."""
+    with np.errstate(all="ignore"):
+        result = objective(theta)
+        finite = math.isfinite(result.value + result.gradient.sum() + result.hessian.sum())
+    return result if finite else result._replace(value=-math.inf)
+
+
+def climb(objective: Objective, theta: Floats, *, tolerance: float = 1e-6) -> Summit:
+    """Climb until Newton's step promises to gain less than `tolerance`."""
+    here, radius = evaluate(objective, theta), 1.0
+    for _ in range(_MAX_ITERATIONS):
+        if here.value == -math.inf or radius < 1e-7:
+            break
+        curvature, axes = np.linalg.eigh(-here.hessian)
+        slope = here.gradient @ axes
+        remaining = float(slope @ (slope / np.maximum(curvature, FLAT / 10))) / 2
+        if remaining < tolerance and (curvature > -FLAT).all():
+            firm = curvature > FLAT
+            return Summit(theta, here, axes[:, firm] @ (slope[firm] / curvature[firm]), True)
+        move = _bounded_step(slope, curvature, radius)
+        promised = float(move @ (slope - curvature * move / 2))
+        candidate = theta + axes @ move
+        trial = evaluate(objective, candidate)
+        gain, length = trial.value - here.value, math.sqrt(move @ move)
+        trusted = max(promised, abs(gain)) < _NOISE and curvature[0] > FLAT and length < 0.1
+        if gain > 0 or trusted:
+            theta, here = candidate, trial
+        if gain < promised / 4 and not trusted:
+            radius = length / 3
+        elif gain > promised * 3 / 4:
+            radius = min(max(radius, 2 * length), _MAX_RADIUS)
+    return Summit(theta, here, np.zeros_like(theta), False)
+
+
+def _bounded_step(slope: Floats, curvature: Floats, radius: float) -> Floats:
+    """Return an uphill step along the Hessian's axes that is no longer than `radius`."""
+    stiffness = np.maximum(np.abs(curvature), 1e-6)
+    move = slope / stiffness
+    for _ in range(30):
+        length = math.sqrt(move @ move)
+        if length <= 1.05 * radius:
+            break
+        stiffness = stiffness + (length / radius - 1) * length**2 / (move @ (move / stiffness))
+        move = slope / stiffness
+    if curvature[0] < -FLAT and abs(move[0]) < radius / 4:
+        move[0] = math.copysign(radius / 4, slope[0])  # Step off a saddle.
+    return move

@@ -1,0 +1,111 @@
+"""The maximum of a likelihood, and how far to trust it."""
+
+import math
+from collections.abc import Iterable
+
+import attrs
+import numpy as np
+
+from lce_framework.arrays import Bools, Floats
+from lce_framework.errors import ModelError
+from lce_framework.inference.derivatives import Objective
+from lce_framework.inference.newton import FLAT, Summit, climb, evaluate
+from lce_framework.inference.parameters import ParameterSet
+
+# A quantity takes part in a flat direction when their cosine is above this.
+LOADING = 0.05
+_ON_FOLD = 0.01  # A probability above 0.99995.
+_DISTINCT_MAXIMA = 0.01
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Optimum:
+    """A maximum, in the optimiser's coordinates.
+
+    The rows of `boundary` are directions in which the estimate has reached a limit, and those of
+    `confounded` are directions that the data do not determine. `covariance` leaves both out.
+    `other_maxima` holds the log-likelihoods of lower maxima reached from other starts.
+    """
+
+    theta: Floats
+    log_likelihood: float
+    covariance: Floats
+    converged: bool
+    boundary: Floats
+    confounded: Floats
+    other_maxima: tuple[float, ...] = ()
+
+
+def maximise(objective: Objective, parameters: ParameterSet, starts: Iterable[Floats]) -> Optimum:
+    """Climb from each start, and examine the highest maximum."""
+    summits = [climb(objective, start) for start in starts]
+    best = max(
+        summits, key=lambda s: s.value + s.converged * _DISTINCT_MAXIMA if _ok(s) else -1e300
+    )
+    if not _ok(best):
+        raise ModelError(
+            "These data are impossible under this model at its starting values. Check the fixed "
+            "values and their units, and that the design describes the data."
+        )
+    others: list[float] = []
+    for value in sorted((s.value for s in summits if s.converged), reverse=True):
+        if value < (others[-1] if others else best.value) - _DISTINCT_MAXIMA:
+            others.append(value)
+    return attrs.evolve(examine(objective, parameters, best), other_maxima=tuple(others))
+
+
+def _ok(summit: Summit) -> bool:
+    return math.isfinite(summit.expansion.value)
+
+
+def examine(objective: Objective, parameters: ParameterSet, summit: Summit) -> Optimum:
+    """Sort the directions at a summit into firm ones, boundaries and confounded ones."""
+    size, folded = parameters.size, parameters.folded
+    if summit.converged and (np.linalg.eigvalsh(-summit.expansion.hessian) < 10 * FLAT).any():
+        # Slightly off a curved ridge, the Hessian does not show that the ridge is flat.
+        polished = climb(objective, summit.theta + summit.step)
+        summit = polished if polished.converged else summit
+    theta = summit.theta + summit.step
+    sign = np.where(folded & (theta < 0), -1.0, 1.0)
+    on_fold = folded & (np.abs(theta) < _ON_FOLD)
+    theta = np.where(on_fold, 0.0, theta * sign)
+    curvature, axes = spectrum(-summit.expansion.hessian * np.outer(sign, sign), ~on_fold)
+    firm = curvature > FLAT
+    boundary, confounded = list(np.eye(size)[on_fold]), []
+    if summit.converged and not firm.all():
+        for direction in _separate(axes[~firm]):
+            owners = {o for o, x in zip(parameters.owners, direction, strict=True) if abs(x) > 0.1}
+            plateau = len(owners) == 1 and _one_sided(objective, theta, direction, summit.value)
+            (boundary if plateau else confounded).append(direction)
+    return Optimum(
+        theta=theta,
+        log_likelihood=summit.value,
+        covariance=axes[firm].T / curvature[firm] @ axes[firm],
+        converged=summit.converged,
+        boundary=np.reshape(boundary, (len(boundary), size)),
+        confounded=np.reshape(confounded, (len(confounded), size)),
+    )
+
+
+def spectrum(information: Floats, keep: Bools) -> tuple[Floats, Floats]:
+    """Return the eigenvalues within the kept coordinates, and the eigenvectors as full rows."""
+    curvature, vectors = np.linalg.eigh(information[keep][:, keep])
+    axes = np.zeros((len(curvature), len(keep)))
+    axes[:, keep] = vectors.T
+    return curvature, axes
+
+
+def _separate(directions: Floats) -> Floats:
+    """Re-express a flat subspace by directions that each involve few coordinates."""
+    rows = directions.copy()
+    for index in range(len(rows)):
+        pivot = int(np.abs(rows[index]).argmax())
+        others = np.arange(len(rows)) != index
+        rows[others] -= np.outer(rows[others, pivot] / rows[index, pivot], rows[index])
+    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+
+
+def _one_sided(objective: Objective, theta: Floats, direction: Floats, top: float) -> bool:
+    """Tell a plateau, from which the likelihood falls somewhere, from a wholly flat direction."""
+    probes = (theta + distance * direction for distance in (3, -3, 10, -10, 30, -30))
+    return any(evaluate(objective, probe).value < top - 0.5 for probe in probes)

@@ -1,0 +1,375 @@
+"""Parameters: each is fixed, or estimated as a constant, or estimated through a formula."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from lce_framework.arrays import Bools, Floats, Ints
+from lce_framework.data.table import Problems, Table
+from lce_framework.errors import ModelError, suggest
+from lce_framework.inference.formulas import Basis, Formula, Rows, parse_formula
+from lce_framework.inference.links import FOLDED, LINKS, Link, LinkName
+from lce_framework.units import Dimension, Quantity, base_unit, parse_quantity
+
+Fixed: TypeAlias = Mapping[str, Quantity | Sequence[Quantity]]
+_COLLINEAR = 1e-9
+_LARGEST_COEFFICIENT = 40.0
+
+
+@attrs.frozen
+class Parameter:
+    """A parameter of a component or model.
+
+    Unless the user fixes it or gives it a formula, it is fixed at `default`, or estimated if
+    there is none. `required` is instead the reason why the user must choose. `start` is where
+    the search begins when the data suggest nothing better. A `quiet` parameter is not shown
+    while it stays at its default.
+    """
+
+    name: str
+    link: LinkName = attrs.field(default="log", validator=attrs.validators.in_(LINKS))
+    dimension: Dimension = attrs.field(default="number", kw_only=True)
+    default: float | None = attrs.field(default=None, kw_only=True)
+    start: float | None = attrs.field(default=None, kw_only=True)
+    required: str | None = attrs.field(default=None, kw_only=True)
+    quiet: bool = attrs.field(default=False, kw_only=True)
+
+    @property
+    def unit(self) -> str:
+        """The unit in which it is held and reported."""
+        return base_unit(self.dimension)
+
+    def parse(self, value: Quantity) -> float:
+        """Convert a value, perhaps text with a unit, and check its range."""
+        number = parse_quantity(value, self.dimension, self.name)
+        if self.link == "log" and number <= 0:
+            raise ModelError(f"{self.name} must be above 0, not {value}.")
+        if self.link == "logit" and not 0 <= number <= 1:
+            raise ModelError(f"{self.name} is a proportion, from 0 to 1, not {value}.")
+        return number
+
+
+@attrs.frozen(eq=False)
+class Estimand:
+    """A reported quantity: `function` maps points of shape `(n, k)` to its `n` values.
+
+    Wald intervals are symmetric on the scale of `link`.
+    """
+
+    function: Callable[[Floats], Floats]
+    link: LinkName = "log"
+    unit: str = ""
+
+
+@attrs.frozen(eq=False)
+class _Block:
+    """An estimated parameter and its share of the optimiser's coordinates.
+
+    If the formula gives each group of rows a value of its own, `cells` names the groups and the
+    coordinates are those values, transformed. Otherwise they span the design matrix, decorrelated
+    and scaled so that a unit step moves the linear predictor by at most 1.
+    """
+
+    parameter: Parameter
+    columns: slice
+    to_coefficients: Floats
+    cells: tuple[str, ...] = ()
+    basis: Basis | None = None
+    rows: Rows | None = None
+
+    @property
+    def link(self) -> Link:
+        return LINKS[self.parameter.link]
+
+    @property
+    def cell_link(self) -> Link:
+        return FOLDED if self.parameter.link == "logit" else self.link
+
+    def coefficients(self, theta: Floats) -> Floats:
+        own = theta[..., self.columns]
+        if self.cells and self.cell_link is FOLDED:
+            limit = _LARGEST_COEFFICIENT
+            own = np.clip(self.link.forward(FOLDED.inverse(own)), -limit, limit)
+        return own @ self.to_coefficients.T
+
+    def at(self, theta: Floats, rows: Rows) -> Floats:
+        return self.link.inverse(self.coefficients(theta) @ rows.matrix.T + rows.offset)
+
+    def values(self, theta: Floats) -> Floats:
+        if self.cells or self.rows is None:
+            return self.cell_link.inverse(theta[..., self.columns])
+        return self.at(theta, self.rows)
+
+    def point(self, values: Floats) -> Floats:
+        """Return the coordinates that come nearest to giving these values to the groups."""
+        if self.cells or self.rows is None:
+            return self.cell_link.forward(np.broadcast_to(values, len(self.cells)))
+        target = self.link.forward(values)
+        target = np.clip(target, -_LARGEST_COEFFICIENT, _LARGEST_COEFFICIENT)
+        design = self.rows.matrix @ self.to_coefficients
+        return np.linalg.lstsq(design, target - self.rows.offset)[0]
+
+
+def _formula_block(parameter: Parameter, formula: Formula, table: Table, first: int) -> _Block:
+    basis, rows = Basis.learn(formula, table)
+    n_rows, size = rows.matrix.shape
+    if not size:
+        raise ModelError(f"The formula '{formula.text}' for {parameter.name} has nothing to fit.")
+    norms = np.maximum(np.linalg.norm(rows.matrix, axis=0), np.finfo(float).tiny)
+    q, r = np.linalg.qr(rows.matrix / norms)
+    independent = np.zeros(size, dtype=bool)
+    independent[:n_rows] = np.abs(np.diag(r)) > _COLLINEAR
+    if not independent.all():
+        raise ModelError(
+            f"In the formula '{formula.text}' for {parameter.name}, the term "
+            f"'{basis.names[int(independent.argmin())]}' is collinear with those before it in "
+            f"{table.source}, so its effect cannot be estimated. Remove it, or merge levels."
+        )
+    columns = slice(first, first + size)
+    if n_rows == size and len(basis.levels) == len(formula.variables) and not rows.offset.any():
+        cells = tuple(
+            f"{parameter.name}[{', '.join(f'{k}={v}' for k, v in row.items())}]"
+            for row in rows.covariates.to_dict("records")
+        )
+        return _Block(parameter, columns, np.linalg.inv(rows.matrix), cells, basis, rows)
+    to_coefficients = np.linalg.inv(r) / norms[:, None] / np.abs(q).max(axis=0)
+    return _Block(parameter, columns, to_coefficients, (), basis, rows)
+
+
+def check_choices(
+    parameters: Iterable[Parameter], fixed: Fixed, formulas: Mapping[str, str]
+) -> None:
+    """Check fixed values and formulas as far as is possible without data."""
+    known = {parameter.name: parameter for parameter in parameters}
+    for name in (*fixed, *formulas):
+        if name not in known:
+            raise ModelError(f"This model has no parameter '{name}'. {suggest(str(name), known)}")
+        if name in fixed and name in formulas:
+            raise ModelError(f"{name} is both fixed and given a formula. Choose one.")
+    for name, value in fixed.items():
+        _fixed_values(known[name], value)
+    for text in formulas.values():
+        parse_formula(text)
+
+
+def _fixed_values(parameter: Parameter, value: Quantity | Sequence[Quantity]) -> Floats:
+    if not isinstance(value, list | tuple):
+        return np.array([parameter.parse(value)])  # type: ignore[arg-type]
+    if len(value) != 2:
+        raise ModelError(f"Give {parameter.name} one value, or one for each of the two observers.")
+    return np.array([parameter.parse(each) for each in value])
+
+
+class ParameterSet:
+    """Maps the optimiser's coordinates, `theta`, to the values of the parameters.
+
+    `table(name)` returns the rows over which a parameter may vary. It is called only for a
+    parameter with covariates, or with a fixed value for each observer. Every method takes
+    `theta` of shape `(..., size)`.
+    """
+
+    def __init__(
+        self,
+        parameters: Iterable[Parameter],
+        *,
+        fixed: Fixed,
+        formulas: Mapping[str, str],
+        table: Callable[[str], Table],
+    ) -> None:
+        self.parameters = {parameter.name: parameter for parameter in parameters}
+        check_choices(self.parameters.values(), fixed, formulas)
+        self.size = 0
+        self.fixed: dict[str, Floats] = {}
+        self._blocks: dict[str, _Block] = {}
+        self._groups: dict[str, Ints] = {}
+        for name, parameter in self.parameters.items():
+            if name in fixed:
+                self.fixed[name] = _fixed_values(parameter, fixed[name])
+                if len(self.fixed[name]) == 2:
+                    self._groups[name] = _observer_index(name, table(name))
+            elif name not in formulas and parameter.required:
+                raise ModelError(f"{name} has no default. {parameter.required}")
+            elif name not in formulas and parameter.default is not None:
+                self.fixed[name] = np.array([parameter.default])
+            else:
+                self._estimate(parameter, parse_formula(formulas.get(name, "~ 1")), table)
+
+    def _estimate(
+        self, parameter: Parameter, formula: Formula, table: Callable[[str], Table]
+    ) -> None:
+        name = parameter.name
+        if formula.constant:
+            block = _Block(parameter, slice(self.size, self.size + 1), np.ones((1, 1)), (name,))
+        else:
+            block = _formula_block(parameter, formula, table(name), self.size)
+        if block.rows is not None:
+            self._groups[name] = block.rows.index
+        self._blocks[name] = block
+        self.size = block.columns.stop
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        """The names of the estimated parameters."""
+        return tuple(self._blocks)
+
+    @property
+    def owners(self) -> list[str]:
+        """The parameter to which each coordinate belongs."""
+        return [name for name in self._blocks for _ in range(self.size)[self.columns(name)]]
+
+    @property
+    def folded(self) -> Bools:
+        """The coordinates whose sign has no meaning: probabilities, which reach 1 at 0."""
+        mask = np.zeros(self.size, dtype=bool)
+        for block in self._blocks.values():
+            mask[block.columns] = bool(block.cells) and block.cell_link is FOLDED
+        return mask
+
+    def columns(self, name: str) -> slice:
+        """The coordinates of a parameter; none if it is fixed."""
+        return self._blocks[name].columns if name in self._blocks else slice(0, 0)
+
+    def groups(self, name: str) -> Ints | None:
+        """Each table row's column in `group_values`, or None if the parameter is constant."""
+        return self._groups.get(name)
+
+    def design(self, name: str) -> Floats:
+        """The derivative of each group's link-scale value by the parameter's coordinates.
+
+        This is a constant matrix for every link but logit, for which it is refused.
+        """
+        block = self._blocks[name]
+        if block.parameter.link == "logit":
+            raise ModelError(f"{name} has a logit link. Declare it with the identity link.")
+        return np.ones((1, 1)) if block.rows is None else block.rows.matrix @ block.to_coefficients
+
+    def group_values(self, theta: Floats, name: str) -> Floats:
+        """A parameter's value in each group of rows with equal covariates: `(..., groups)`."""
+        if name in self.fixed:
+            value = self.fixed[name]
+            return value.reshape((1,) * (theta.ndim - 1) + (-1,))
+        return self._blocks[name].values(theta)
+
+    def values(self, theta: Floats, name: str) -> Floats:
+        """A parameter's value on each row of its table: `(..., rows)`, or `(..., 1)` if constant.
+
+        A fixed parameter's leading axes have length 1.
+        """
+        values, groups = self.group_values(theta, name), self.groups(name)
+        return values if groups is None else values[..., groups]
+
+    def predictor(self, name: str, table: Table) -> Callable[[Floats], Floats]:
+        """Return the function from `theta` to a parameter's values on new rows: `(..., rows)`."""
+        if name not in self.parameters:
+            raise ModelError(f"There is no parameter '{name}'. {suggest(name, self.parameters)}")
+        block = self._blocks.get(name)
+        if block is not None and block.basis is not None:
+            rows = block.basis.rows(table)
+            return lambda theta: block.at(theta, rows)[..., rows.index]
+        by_observer = name in self._groups
+        index = _observer_index(name, table) if by_observer else np.zeros(len(table), dtype=np.intp)
+        return lambda theta: np.broadcast_to(
+            self.group_values(theta, name)[..., index], (*theta.shape[:-1], len(index))
+        )
+
+    def point(self, values: Mapping[str, Any]) -> Floats:
+        """Return the `theta` that gives these values, or each parameter's `start` without one.
+
+        A value is a quantity, or a mapping from the terms of its formula to their coefficients.
+        The names in a fit's `params` are understood too.
+        """
+        theta = np.zeros(self.size)
+        for name, block in self._blocks.items():
+            terms = {k[len(name) + 1 :]: v for k, v in values.items() if k.startswith(f"{name}:")}
+            value = terms or values.get(name, block.parameter.start)
+            if block.rows is not None and block.cells and values.keys() >= set(block.cells):
+                cells = [block.parameter.parse(values[cell]) for cell in block.cells]
+                theta[block.columns] = block.point(np.array(cells))
+            elif isinstance(value, Mapping):
+                theta[block.columns] = block.point(self._from_coefficients(block, value))
+            elif value is not None:
+                theta[block.columns] = block.point(np.asarray(block.parameter.parse(value)))
+            elif block.parameter.link == "logit":
+                theta[block.columns] = block.point(np.asarray(0.5))
+        return theta
+
+    def _from_coefficients(self, block: _Block, coefficients: Mapping[str, float]) -> Floats:
+        terms = self.terms(block.parameter.name)
+        if set(coefficients) != set(terms):
+            raise ModelError(
+                f"Give {block.parameter.name} a coefficient for each of its terms: "
+                f"{', '.join(terms)}. Found: {', '.join(map(str, coefficients))}."
+            )
+        beta = np.array([coefficients[term] for term in terms], dtype=float)
+        rows = block.rows
+        return block.link.inverse(beta if rows is None else rows.matrix @ beta + rows.offset)
+
+    def check_names(self, names: Iterable[str]) -> None:
+        """Raise `ModelError` for a name that `point` would not use."""
+        known = {*self._blocks, *self.estimands(), *self.coefficients()}
+        for name in names:
+            if name not in known:
+                raise ModelError(f"This model does not estimate '{name}'. {suggest(name, known)}")
+
+    def terms(self, name: str) -> tuple[str, ...]:
+        """The names of the columns of an estimated parameter's design matrix."""
+        basis = self._blocks[name].basis
+        return ("Intercept",) if basis is None else basis.names
+
+    def coefficients(self, *names: str) -> dict[str, Estimand]:
+        """The link-scale coefficients of these parameters, or of all, as "parameter:term"."""
+        return {
+            f"{name}:{term}": Estimand(
+                _entry(block.coefficients, index), "identity", _scale_name(block.parameter)
+            )
+            for name, block in self._blocks.items()
+            if not names or name in names
+            for index, term in enumerate(self.terms(name))
+        }
+
+    def estimands(self) -> dict[str, Estimand]:
+        """What a summary shows: natural values where they are few, and otherwise coefficients."""
+        shown: dict[str, Estimand] = {}
+        for name, block in self._blocks.items():
+            link, unit = block.parameter.link, block.parameter.unit
+            for index, cell in enumerate(block.cells):
+                shown[cell] = Estimand(_entry(block.values, index), link, unit)
+            if not block.cells:
+                shown |= self.coefficients(name)
+        return shown
+
+    def fixed_values(self) -> dict[str, tuple[float, str]]:
+        """Each fixed value, with its unit."""
+        return {
+            name if len(values) == 1 else f"{name}[observer={index + 1}]": (
+                float(value),
+                self.parameters[name].unit,
+            )
+            for name, values in self.fixed.items()
+            for index, value in enumerate(values)
+            if len(values) > 1
+            or not (self.parameters[name].quiet and value == self.parameters[name].default)
+        }
+
+
+def _entry(function: Callable[[Floats], Floats], index: int) -> Callable[[Floats], Floats]:
+    return lambda theta: function(theta)[..., index]
+
+
+def _scale_name(parameter: Parameter) -> str:
+    return parameter.unit if parameter.link == "identity" else f"{parameter.link} scale"
+
+
+def _observer_index(name: str, table: Table) -> Ints:
+    if "observer" not in table:
+        raise ModelError(
+            f"{name} has a value for each observer, but {table.source} has no observer for it. "
+            "Only the parameters of detection can differ between observers."
+        )
+    problems = Problems()
+    observers = table.labels(problems, "observer")
+    table.report(problems, ~np.isin(observers, ["1", "2", ""]), "observer", "must be 1 or 2.")
+    problems.raise_any()
+    return np.asarray(observers == "2", dtype=np.intp)

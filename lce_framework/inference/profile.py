@@ -1,0 +1,216 @@
+"""Profile-likelihood intervals, for a parameter or any smooth function of the parameters."""
+
+import math
+
+import attrs
+import numpy as np
+from scipy.special import ndtri
+
+from lce_framework.arrays import Bools, Floats
+from lce_framework.errors import EnumerationError
+from lce_framework.inference.derivatives import Expansion, Objective, objective_from_values
+from lce_framework.inference.estimates import Status, check_level
+from lce_framework.inference.links import LINKS
+from lce_framework.inference.newton import FLAT, climb
+from lce_framework.inference.optimum import Optimum
+from lce_framework.inference.parameters import Estimand
+
+# A quantity that can move this far on its link scale, a factor of 10⁷, is not limited by the data.
+_FAR = 16.0
+_MAX_STEPS = 60
+
+
+@attrs.frozen(eq=False)
+class _Point:
+    """The best `theta` at which the profiled quantity is `position`."""
+
+    position: float
+    theta: Floats
+    value: float
+    slope: float
+    tangent: Floats
+
+
+class Profile:
+    """The likelihood maximised over everything but one quantity.
+
+    The quantity is followed through a `position`: the one coordinate on which it depends, or
+    else its link-scale value, scaled so that a unit is about a unit step in `theta`.
+    """
+
+    def __init__(
+        self, objective: Objective, optimum: Optimum, estimand: Estimand, folded: Bools
+    ) -> None:
+        self._objective, self._optimum, self._estimand = objective, optimum, estimand
+        self._folded = folded
+        theta, link = optimum.theta, LINKS[estimand.link]
+        probes = estimand.function(theta + np.vstack([0 * theta, 0.3 * np.eye(len(theta))]))
+        moved = np.broadcast_to(probes, len(theta) + 1)
+        self._axes = np.flatnonzero(moved[1:] != moved[0])
+        self._constraint: Objective | None = None
+        self._gradient = np.zeros(len(theta))
+        self._gradient[self._axes] = 1.0
+        self.centre = float(theta @ self._gradient)
+        if len(self._axes) > 1:
+            with np.errstate(all="ignore"):
+                raw = objective_from_values(lambda t: link.forward(estimand.function(t)))(theta)
+            scale = float(np.linalg.norm(raw.gradient))
+            self._constraint = objective_from_values(
+                lambda t: link.forward(estimand.function(t)) / scale
+            )
+            self._gradient = raw.gradient / scale if scale > 0 else np.nan * raw.gradient
+            self.centre = raw.value / scale if scale > 0 else math.nan
+        self.rose = 0.0  # How far the profile was ever above the supposed maximum.
+
+    def natural(self, point: _Point, position: float) -> float:
+        """The quantity's value at a position near a known point."""
+        theta = self._restore(point.theta, position, self._normal(point.theta))
+        return float(self._estimand.function(theta[None])[0])
+
+    def _meets_fold(self, side: int) -> bool:
+        """Whether going this way leads a probability to 1, where the position must stop."""
+        return self._constraint is None and bool(self._folded[self._axes[0]]) and side < 0
+
+    def _normal(self, theta: Floats) -> Floats:
+        gradient = self._gradient if self._constraint is None else self._constraint(theta).gradient
+        return gradient / float(gradient @ gradient)
+
+    def _restore(self, theta: Floats, position: float, normal: Floats) -> Floats:
+        """Move along `normal` to where the quantity is at `position`."""
+        if self._constraint is None:
+            return theta + (position - float(theta @ self._gradient)) * normal
+        for _ in range(30):
+            here = self._constraint(theta)
+            if abs(position - here.value) < 1e-9:
+                return theta
+            rate = np.float64(here.gradient @ normal)
+            theta = theta + np.clip((position - here.value) / rate, -2, 2) * normal
+        return theta * np.nan
+
+    def _solve(self, position: float, guess: Floats, tolerance: float) -> _Point | None:
+        """Maximise on the surface where the quantity is at `position`."""
+        normal = self._normal(guess)
+        if not np.isfinite(normal).all():
+            return None
+        basis = np.linalg.svd(normal[None])[2][1:].T
+        seen: dict[bytes, tuple[Floats, Floats, float, Floats, Floats]] = {}
+
+        def restricted(u: Floats) -> Expansion:
+            theta = self._restore(guess + basis @ u, position, normal)
+            if not np.isfinite(theta).all():
+                return Expansion(-math.inf, u, np.eye(len(u)))
+            value, gradient, hessian = self._objective(theta)
+            tangents, outward = basis, normal
+            if self._constraint is not None:
+                _, slope, bend = self._constraint(theta)
+                outward = normal / np.float64(slope @ normal)
+                tangents = basis - np.outer(outward, slope @ basis)
+                hessian = hessian - float(gradient @ outward) * bend
+            cross = outward @ hessian @ tangents
+            seen[u.tobytes()] = theta, tangents, float(gradient @ outward), cross, outward
+            return Expansion(value, gradient @ tangents, tangents.T @ hessian @ tangents)
+
+        summit = climb(restricted, np.zeros(basis.shape[1]), tolerance=tolerance)
+        if not summit.converged:
+            return None
+        theta, tangents, slope, cross, outward = seen[summit.theta.tobytes()]
+        stiffness = -summit.expansion.hessian + 2 * FLAT * np.eye(len(cross))
+        return _Point(
+            position,
+            theta + tangents @ summit.step,
+            summit.value,
+            slope + float(cross @ summit.step),
+            outward + tangents @ np.linalg.solve(stiffness, cross),
+        )
+
+    def advance(self, known: _Point, position: float, tolerance: float = 1e-3) -> _Point | None:
+        """Solve at a new position, starting from the best guess that a known point gives."""
+        step = (position - known.position) * known.tangent
+        guess = known.theta + step / max(1.0, float(np.linalg.norm(step)) / 2)
+        try:
+            with np.errstate(all="ignore"):
+                point = self._solve(position, guess, tolerance)
+        except EnumerationError:
+            return None
+        if point is not None:
+            self.rose = max(self.rose, point.value - self._optimum.log_likelihood)
+        return point
+
+    def top(self) -> tuple[_Point, float]:
+        """The maximum, and the position's standard error there (0 on a boundary)."""
+        spread = self._optimum.covariance @ self._gradient
+        variance = float(self._gradient @ spread)
+        firm = variance > 1e-12
+        tangent = spread / variance if firm else self._gradient / (self._gradient @ self._gradient)
+        point = _Point(self.centre, self._optimum.theta, self._optimum.log_likelihood, 0.0, tangent)
+        return point, math.sqrt(variance) if firm else 0.0
+
+    def _limit(self, side: int, z: float) -> tuple[float, Status]:
+        """Find where the signed root of the deviance reaches `z`, going one way."""
+        top, se = self.top()
+        on_fold = self._meets_fold(side)
+        farthest = self.centre if on_fold else _FAR + (0 if se else 2 * _FAR)
+        known, inside, outside = top, 0.0, math.inf
+        distance = min(z * se if se else 0.3, 1.0, farthest)
+        for _ in range(_MAX_STEPS):
+            point = self.advance(known, self.centre + side * distance) if distance else top
+            if point is None:
+                if distance - inside < 1e-3:
+                    break
+                distance = (inside + distance) / 2
+                continue
+            root = math.sqrt(2 * max(top.value - point.value, 0.0))
+            rate = -side * point.slope / root if root > 1e-3 else 0.0
+            newton = distance + (z - root) / rate if rate > 1e-9 else math.inf
+            if abs(root - z) < 0.01 and abs(newton - distance) < 0.05 and newton <= farthest:
+                return self.natural(point, self.centre + side * newton), "found"
+            if root < z and distance >= farthest:
+                return self.natural(point, point.position), "bound"
+            inside, outside = (distance, outside) if root < z else (inside, distance)
+            if outside - inside < 1e-6:
+                return self.natural(point, point.position), "found"
+            known = point if root < 2 * z else known
+            ceiling = min(2 * distance + 0.2, farthest)
+            if not inside < newton < outside:
+                newton = (inside + outside) / 2
+            distance = min(newton, ceiling)
+        return math.nan, "unavailable"
+
+    def interval(self, level: float) -> list[tuple[float, Status]]:
+        """Return the lower and the upper limit, each with its status."""
+        z, link = float(ndtri(check_level(level))), LINKS[self._estimand.link]
+        if not len(self._axes) or not math.isfinite(self.centre):
+            return [(math.nan, "unavailable")] * 2
+        top, _ = self.top()
+        rising = self._constraint is not None or (
+            self.natural(top, self.centre + 0.2) > self.natural(top, self.centre + 0.1)
+        )
+        limits = []
+        for side, end in zip((-1, 1) if rising else (1, -1), (link.lower, link.upper), strict=True):
+            limit, status = self._limit(side, z)
+            on_fold = self._meets_fold(side)
+            limits.append((end if status == "bound" and not on_fold else limit, status))
+        return limits
+
+    def curve(self, points: int, z: float = 3.0) -> tuple[Floats, Floats]:
+        """Return values of the quantity out to about `z` standard errors, and log L at each."""
+        top, _ = self.top()
+        found = [(self.natural(top, self.centre), top.value)]
+        for side in (-1, 1):
+            known = top
+            for position in self._grid(side, z, max(points // 2, 1)):
+                if (point := self.advance(known, position)) is None:
+                    break
+                known = point
+                found.append((self.natural(point, position), point.value))
+                if top.value - point.value > z * z / 2:
+                    break
+        values, log_likelihoods = np.array(sorted(found)).T
+        return values, log_likelihoods
+
+    def _grid(self, side: int, z: float, count: int) -> list[float]:
+        se = self.top()[1]
+        span = min(1.3 * z * se, 3.0) if se else 1.0
+        if self._meets_fold(side):
+            span = min(span, self.centre)
+        return [self.centre + side * span * i / count for i in range(1, count + 1) if span]
