@@ -10,6 +10,7 @@ import pluggy
 
 from lce_framework.components.hookspecs import PROJECT, Hooks
 from lce_framework.errors import LCEWarning, PluginError, suggest
+from lce_framework.lazy import Deferred
 
 HOOKS = {
     "movement": "lce_movement_models",
@@ -84,7 +85,9 @@ class Registry:
 
     def name_of(self, kind: str, component: object) -> str | None:
         """Return the name under which a component's class is registered, if it is."""
-        named = (name for name in self.names(kind) if self._factories[kind, name] is type(component))
+        made = type(component)
+        makers = (made, Deferred(made.__module__, made.__qualname__))
+        named = (name for name in self.names(kind) if self._factories[kind, name] in makers)
         return next(named, None)
 
     def create(self, kind: str, name: str, /, **options: Any) -> Any:

@@ -1,0 +1,107 @@
+"""What a movement model supplies."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from lce_framework.arrays import Floats
+from lce_framework.components.states import Values
+from lce_framework.inference.parameters import Parameter
+from lce_framework.quadrature import gauss_legendre
+
+
+class Reach(NamedTuple):
+    """How far an animal can shift between the passes, in km: back, forward, and to either side."""
+
+    behind: Floats
+    ahead: Floats
+    across: Floats
+
+
+class Movement(Protocol):
+    """How animals shift between the passes. Subclass it to inherit the optional methods.
+
+    Observer 2 finds an animal that has shifted `along` the line after `lag + along / speed`
+    seconds. Movement across the line is symmetric.
+    """
+
+    @property
+    def parameters(self) -> Sequence[Parameter]:
+        """Its parameters."""
+        ...
+
+    def density(
+        self, values: Values, along: Floats, across: Floats, lag: Floats, speed: Floats
+    ) -> Floats:
+        """Return the density of the shift, per km²."""
+        ...
+
+    def reach(self, values: Values, lag: Floats, speed: Floats, tail: float) -> Reach:
+        """Return distances that the shift exceeds with probability about `tail`."""
+        ...
+
+    def sample(
+        self, values: Values, lag: Floats, speed: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Move one animal for each entry of `lag`, and return the shifts along and across."""
+        ...
+
+    def start(self, spread: float, lag: float) -> dict[str, float]:
+        """Return starting values under which the shift along has this standard deviation."""
+        return {}
+
+    def derived(self, values: Values, lag: float) -> dict[str, tuple[Floats, str]]:
+        """Return positive quantities worth reporting, each with its unit."""
+        return {}
+
+    def with_position_error(self, error: float) -> "Movement":
+        """Return the movement that is recorded when each coordinate has this normal error."""
+        from lce_framework.components.position_error import PositionError
+
+        return PositionError(self, error)
+
+    def along_rule(
+        self, lower: Floats, upper: Floats, lag: Floats, speed: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return quadrature nodes and weights, on a new last axis, for shifts along the line.
+
+        Each interval is within reach, and does not cross 0.
+        """
+        return gauss_legendre(lower, upper, 16)
+
+    def across_rule(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """Return quadrature nodes and weights like `along_rule`, for shifts across the line."""
+        return gauss_legendre(lower, upper, 16)
+
+    def along_density(self, values: Values, along: Floats, lag: Floats, speed: Floats) -> Floats:
+        """Return the density of the shift along the line, per km."""
+        _, mass = _beyond(self, values, np.zeros(()), along, lag, speed)
+        return np.asarray(2 * mass.sum(axis=-1))
+
+    def overshoot(
+        self, values: Values, distance: Floats, along: Floats, lag: Floats, speed: Floats
+    ) -> Floats:
+        """Return the mean of max(shift across − distance, 0), given the shift along.
+
+        `distance` is never negative. This is how far animals pass the edge of a strip.
+        """
+        shift, mass = _beyond(self, values, distance, along, lag, speed)
+        total = self.along_density(values, along, lag, speed)
+        return np.asarray((mass * (shift - distance[..., None])).sum(axis=-1) / (total + 1e-300))
+
+
+def _beyond(
+    movement: Movement, values: Values, distance: Floats, along: Floats, lag: Floats, speed: Floats
+) -> tuple[Floats, Floats]:
+    """Return shifts across the line beyond `distance`, and the probability that each stands for."""
+    far = np.maximum(movement.reach(values, lag, speed, 1e-9).across, distance)
+    near = distance + (far - distance) / 5
+    panels = [
+        movement.across_rule(*np.broadcast_arrays(*ends))
+        for ends in ((distance, near), (near, far))
+    ]
+    shift, weight = (np.concatenate(part, axis=-1) for part in zip(*panels, strict=True))
+    deeper = {name: value[..., None] for name, value in values.items()}
+    density = movement.density(deeper, along[..., None], shift, lag[..., None], speed[..., None])
+    return shift, density * weight
