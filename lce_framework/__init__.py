@@ -1,8 +1,17 @@
 """Animal density from two-observer surveys, without matching duplicates."""
 
+from lce_framework.components.availability import Availability, Kronecker, MarkovChain
+from lce_framework.components.detection import Detection
 from lce_framework.components.enumerator import Enumerator, PairingSum
+from lce_framework.components.estimator import Estimator
 from lce_framework.components.hookspecs import hookimpl
+from lce_framework.components.movement import Movement
 from lce_framework.components.registry import Registry
+from lce_framework.components.states import State
+from lce_framework.data.design import Design
+from lce_framework.data.readers import read_sightings, read_survey
+from lce_framework.data.sightings import Sightings
+from lce_framework.data.survey import Survey
 from lce_framework.errors import (
     DataError,
     EnumerationError,
@@ -11,18 +20,48 @@ from lce_framework.errors import (
     ModelError,
     PluginError,
 )
+from lce_framework.inference.estimates import Estimate
+from lce_framework.inference.parameters import Parameter
+from lce_framework.model import Model
 from lce_framework.pairs.graph import PairGraph
+from lce_framework.results.bootstrap import Bootstrap
+from lce_framework.results.comparison import compare
+from lce_framework.results.fit import Fit
+from lce_framework.results.goodness import GoodnessOfFit
+from lce_framework.results.survey_fit import SurveyFit
+
+__version__ = "0.1.0"
 
 __all__ = [
+    "Availability",
+    "Bootstrap",
     "DataError",
+    "Design",
+    "Detection",
     "EnumerationError",
     "Enumerator",
+    "Estimate",
+    "Estimator",
+    "Fit",
+    "GoodnessOfFit",
+    "Kronecker",
     "LCEError",
     "LCEWarning",
+    "MarkovChain",
+    "Model",
     "ModelError",
+    "Movement",
     "PairGraph",
     "PairingSum",
+    "Parameter",
     "PluginError",
     "Registry",
+    "Sightings",
+    "State",
+    "Survey",
+    "SurveyFit",
+    "compare",
     "hookimpl",
+    "read_sightings",
+    "read_survey",
 ]

@@ -1,6 +1,92 @@
 """Public building blocks for plugin authors."""
 
-from lce_framework.arrays import Bools, Floats, Ints, matrix, vector
+from lce_framework.arrays import Bools, Floats, Ints, distinct, expand_ranges, matrix, vector
+from lce_framework.cli.options import (
+    QuantityType,
+    assignments,
+    fix_option,
+    formula_option,
+    sightings_input,
+    survey_input,
+    tau_option,
+    with_tau,
+    with_units,
+)
+from lce_framework.cli.output import Output, fit_output
 from lce_framework.components.hookspecs import Factories
+from lce_framework.components.movement import Reach
+from lce_framework.components.registry import installed
+from lce_framework.components.states import Passage, Strip, Values, passage_time
+from lce_framework.data.table import Problems, Table
+from lce_framework.errors import suggest
+from lce_framework.inference.derivatives import (
+    Expansion,
+    Objective,
+    jacobian,
+    objective_from_gradients,
+    objective_from_values,
+)
+from lce_framework.inference.estimates import wald
+from lce_framework.inference.formulas import parse_formula
+from lce_framework.inference.optimum import Optimum, maximise
+from lce_framework.inference.parameters import Estimand, ParameterSet
+from lce_framework.lazy import Deferred, lazy_exports
+from lce_framework.quadrature import gauss_legendre
+from lce_framework.results.abundance import abundance_table, total_estimate
+from lce_framework.results.bootstrap import choose_seed
+from lce_framework.results.charts import Chart, Layer
+from lce_framework.results.goodness import compare_counts
+from lce_framework.units import Quantity, parse_quantity
 
-__all__ = ["Bools", "Factories", "Floats", "Ints", "matrix", "vector"]
+__all__ = [
+    "Bools",
+    "Chart",
+    "Deferred",
+    "Estimand",
+    "Expansion",
+    "Factories",
+    "Floats",
+    "Ints",
+    "Layer",
+    "Objective",
+    "Optimum",
+    "Output",
+    "ParameterSet",
+    "Passage",
+    "Problems",
+    "Quantity",
+    "QuantityType",
+    "Reach",
+    "Strip",
+    "Table",
+    "Values",
+    "abundance_table",
+    "assignments",
+    "choose_seed",
+    "compare_counts",
+    "distinct",
+    "expand_ranges",
+    "fit_output",
+    "fix_option",
+    "formula_option",
+    "gauss_legendre",
+    "installed",
+    "jacobian",
+    "lazy_exports",
+    "matrix",
+    "maximise",
+    "objective_from_gradients",
+    "objective_from_values",
+    "parse_formula",
+    "parse_quantity",
+    "passage_time",
+    "sightings_input",
+    "suggest",
+    "survey_input",
+    "tau_option",
+    "total_estimate",
+    "vector",
+    "wald",
+    "with_tau",
+    "with_units",
+]

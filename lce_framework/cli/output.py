@@ -1,0 +1,96 @@
+"""What every fitting command does with its fit."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import click
+
+from lce_framework.cli.options import Command, json_option, option_group, seed_option
+from lce_framework.inference.estimates import COLUMNS
+from lce_framework.results.fit import Fit, plain
+
+
+def print_json(value: Any) -> None:
+    """Print strict JSON, in which what is not known is null."""
+    click.echo(json.dumps(plain(value), indent=2, allow_nan=False))
+
+
+@attrs.frozen(kw_only=True)
+class Output:
+    """How the user asked for a fit to be shown and kept. `seed` is for anything random."""
+
+    as_json: bool
+    interval: str | None
+    level: float
+    replicates: int | None
+    bootstrap_kind: str | None
+    seed: int | None
+    out: str | None
+    report: str | None
+    csv: str | None
+
+    def show(self, fit: Fit, **extras: Any) -> None:
+        """Print the fit, then write the files. Each extra needs `__str__` and `to_dict`."""
+        choice: dict[str, Any] = {"interval": self.interval, "level": self.level}
+        result = fit.to_dict(**choice)
+        if not self.as_json:
+            click.echo(fit.to_text(**choice))
+        for name, extra in extras.items():
+            result[name] = extra.to_dict()
+            if not self.as_json:
+                click.echo(f"\n{name.replace('_', ' ').capitalize()}\n{extra}")
+        try:
+            if self.replicates:
+                bootstrap = fit.bootstrap(self.replicates, kind=self.bootstrap_kind, seed=self.seed)
+                table = bootstrap.summary(level=self.level)[list(COLUMNS)].to_dict("index")
+                result["bootstrap"] = {
+                    "kind": bootstrap.kind,
+                    "seed": bootstrap.seed,
+                    "replicates": self.replicates,
+                    "failed": bootstrap.failed,
+                    "estimates": table,
+                }
+                if not self.as_json:
+                    click.echo(f"\n{bootstrap.to_text(level=self.level)}")
+        finally:
+            if self.as_json:
+                print_json(result)
+        if self.out:
+            fit.save(self.out)
+        if self.csv:
+            fit.to_csv(self.csv, **choice)
+        if self.report:
+            fit.report(self.report, **choice)
+
+
+_PATH = click.Path(dir_okay=False)
+#: The options that every fitting command has, as `output`.
+fit_output: Callable[[Command], Command] = option_group(
+    "output",
+    Output,
+    json_option,
+    click.option(
+        "--interval", metavar="KIND", help="The kind of interval, such as profile, wald or robust."
+    ),
+    click.option(
+        "--level",
+        type=click.FloatRange(0, 1, min_open=True, max_open=True),
+        default=0.95,
+        show_default=True,
+        help="The confidence level.",
+    ),
+    click.option(
+        "--bootstrap",
+        "replicates",
+        type=click.IntRange(2),
+        metavar="N",
+        help="Add a bootstrap of N replicates.",
+    ),
+    click.option("--bootstrap-kind", metavar="KIND", help="transect or parametric."),
+    seed_option,
+    click.option("--out", type=_PATH, help="Save the fit as JSON, for lce.load."),
+    click.option("--csv", type=_PATH, help="Write the estimates as CSV."),
+    click.option("--report", type=_PATH, help="Write an HTML report."),
+)

@@ -1,0 +1,193 @@
+"""Fits the model to a survey: starts, the search, and a d_max that leaves nothing out."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from lce_framework.arrays import Floats
+from lce_framework.data.survey import Survey
+from lce_framework.errors import DataError, ModelError
+from lce_framework.inference.optimum import Optimum, maximise, spectrum
+from lce_framework.inference.parameters import Fixed
+from lce_framework.likelihood.conditions import Conditions
+from lce_framework.likelihood.sectors import Sectors, default_sector_length
+from lce_framework.likelihood.starting import close_pairs, typical_lag
+from lce_framework.likelihood.total import Likelihood, Pairing
+from lce_framework.likelihood.weights import Weights
+from lce_framework.pairs.candidates import neighbours
+from lce_framework.units import parse_quantity
+
+if TYPE_CHECKING:
+    from lce_framework.model import Model
+
+TOLERANCE = 1e-3  # The most that widening d_max may add to log L.
+_CLEAR = 4.0  # An excess of close pairs this many standard errors high needs no other start.
+_ROUNDS = 8
+_INSIDE = 0.45  # A probability of 0.9, as a folded coordinate.
+_UNINFORMED = 0.1
+
+
+class Problem:
+    """A model joined to a survey, ready to give its likelihood at any d_max."""
+
+    def __init__(
+        self, model: "Model", survey: Survey, fixed: Fixed, formulas: Mapping[str, str]
+    ) -> None:
+        if not isinstance(survey, Survey):
+            raise DataError(f"This model needs a Survey, not {type(survey).__name__}.")
+        for observer in (1, 2):
+            if not len(survey.design.stretches(observer)):
+                raise DataError(f"Observer {observer} has no effort. Both must search some line.")
+        self.model, self.survey, self.sectors = model, survey, None
+        if model.empty_habitat:
+            length = model.sector_length or default_sector_length(survey)
+            self.sectors = Sectors(survey.design, length)
+        self.conditions = Conditions(survey.design, model.parts, fixed, formulas, self.sectors)
+        self.parameters = self.conditions.parameters
+        self.weights = Weights(survey, self.conditions, model.marks)
+        self.external: dict[int, tuple[float, float]] = {}
+
+    @classmethod
+    def to_fit(cls, model: "Model", survey: Survey) -> "Problem":
+        """Set up a fit, in which a fixed value that has a standard error is free but held."""
+        fixed = {name: value for name, value in model.fixed.items() if name not in model.fixed_se}
+        problem = cls(
+            model, survey, fixed, {**model.formulas, **dict.fromkeys(model.fixed_se, "~ 1")}
+        )
+        for name, error in model.fixed_se.items():
+            parameter, column = (
+                problem.parameters.parameters[name],
+                problem.parameters.columns(name).start,
+            )
+            value = parameter.parse(model.fixed[name])  # type: ignore[arg-type]
+            at, near = (
+                problem.parameters.point({name: v})[column] for v in (value, value * (1 - 1e-6))
+            )
+            se = parse_quantity(error, parameter.dimension, f"The standard error of {name}")
+            problem.external[column] = at, abs(at - near) / 1e-6 * se / value
+        return problem
+
+    def likelihood(self, d_max: float) -> Likelihood:
+        return Likelihood(self.weights, d_max, self.sectors, self.external)
+
+    def reach(self, theta: Floats, lost: float = TOLERANCE / 10) -> float:
+        """Return the d_max at which about `lost` duplicates are expected to be left out."""
+        return self.conditions.reach(theta, lost / max(len(self.survey), 1))[0]
+
+    def first_d_max(self, theta: Floats) -> float:
+        """Return the user's d_max, or one that will probably do, with room to spare if cheap."""
+        if self.model.d_max is not None:
+            return parse_quantity(self.model.d_max, "length", "d_max")
+        roomy = 1.5 * self.reach(theta)
+        starts, stops = neighbours(self.survey, roomy)
+        return roomy if (stops - starts).max(initial=0) <= 8 else roomy / 1.5
+
+    def check_d_max(
+        self, likelihood: Likelihood, theta: Floats, pairing: Pairing
+    ) -> tuple[float, float]:
+        """Return the most that a wider d_max could add to log L, and a d_max that is enough."""
+        widest = 1.3 * max(likelihood.d_max, self.reach(theta))
+        gaps, gains = likelihood.omitted(theta, pairing, widest)
+        order = np.argsort(-gaps)
+        needed = gaps[order][np.cumsum(gains[order]) > TOLERANCE / 4]
+        return float(gains.sum()), 1.02 * float(needed[0]) if len(needed) else likelihood.d_max
+
+
+def evaluate(problem: Problem, theta: Floats) -> tuple[float, float]:
+    """Return log L at `theta`, and the share of detections that was approximated."""
+    likelihood = problem.likelihood(problem.first_d_max(theta))
+    pairing = likelihood.at(theta)
+    if problem.model.d_max is None:
+        loss, enough = problem.check_d_max(likelihood, theta, pairing)
+        if loss >= TOLERANCE:
+            likelihood = problem.likelihood(enough)
+            pairing = likelihood.at(theta)
+    return pairing.log_likelihood, likelihood.approximated
+
+
+def _check_detections(survey: Survey) -> None:
+    silent = [observer for observer in (1, 2) if not len(survey.seen(observer))]
+    if len(silent) == 2:
+        raise DataError(f"{survey.table.source} has no detections, so there is nothing to fit.")
+    if silent:
+        raise DataError(
+            f"{survey.table.source}, column 'observer': observer {silent[0]} detected nothing. "
+            "Without duplicates the share of animals missed cannot be estimated. Check the "
+            "observer labels, and that camera's records."
+        )
+
+
+def _starts(problem: Problem, given: Mapping[str, Any]) -> tuple[list[Floats], Likelihood]:
+    """Return starting points, and a likelihood whose d_max suits them."""
+    survey, parts, parameters = problem.survey, problem.conditions.parts, problem.parameters
+    parameters.check_names(given)
+    excess, lag = close_pairs(survey), typical_lag(survey)
+    shared = {name: problem.model.fixed[name] for name in problem.model.fixed_se}
+    if parts.across:
+        shared |= parts.detection.start(np.abs(problem.weights.located.across))
+    guesses = []
+    for factor in (1.0,) if excess.z > _CLEAR or given else (1.0, 0.25, 3.0):
+        variance = (factor * excess.spread) ** 2
+        spread = max(variance - 2 * parts.position_error**2, variance / 10) ** 0.5
+        guesses.append({**shared, **parts.movement.start(spread, lag), "density": 1.0, **given})
+    starts = [parameters.point(guess) for guess in guesses]
+    likelihood = problem.likelihood(problem.first_d_max(starts[0]))
+    if "density" in parameters.free and not any(name.startswith("density") for name in given):
+        animals = len(survey) - min(excess.duplicates, len(survey) / 2)
+        expected = likelihood.expected(starts[0])
+        if not 0 < expected < np.inf:
+            raise ModelError("Under this model no animal can be detected. Check the fixed values.")
+        starts = [parameters.point({**guess, "density": animals / expected}) for guess in guesses]
+    return starts, likelihood
+
+
+def fit(problem: Problem, start: Mapping[str, Any]) -> tuple[Optimum, Likelihood, Pairing, float]:
+    """Maximise the likelihood. Also return the most that a wider d_max could add to log L."""
+    _check_detections(problem.survey)
+    starts, likelihood = _starts(problem, start)
+    automatic = problem.model.d_max is None
+    for attempt in range(_ROUNDS):
+        optimum = maximise(likelihood, problem.parameters, starts)
+        pairing = likelihood.at(optimum.theta)
+        if not optimum.converged:
+            return optimum, likelihood, pairing, 0.0
+        loss, d_max = problem.check_d_max(likelihood, optimum.theta, pairing)
+        if loss >= TOLERANCE:
+            d_max = min(max(d_max, problem.reach(optimum.theta)), 4 * likelihood.d_max)
+        elif likelihood.approximated and not attempt:
+            d_max = problem.reach(optimum.theta)  # A narrower one may allow an exact sum.
+        if (
+            not automatic
+            or attempt == _ROUNDS - 1
+            or (loss < TOLERANCE and d_max > 0.9 * likelihood.d_max)
+        ):
+            break
+        starts, likelihood = [optimum.theta], problem.likelihood(d_max)
+    return _check_design(problem, likelihood, optimum), likelihood, pairing, loss
+
+
+def _check_design(problem: Problem, likelihood: Likelihood, optimum: Optimum) -> Optimum:
+    """Find parameters that the design confounds, even where a boundary hides the ridge.
+
+    One lag cannot tell p from gamma, yet the search may end with one of them at 1 and the other
+    looking well determined. Away from boundaries, the information shows the ridge.
+    """
+    parameters, parts = problem.parameters, problem.conditions.parts
+    movement = {each.name for each in parts.movement.parameters}
+    physical = {"density", *parts.animal_names, *parts.detection_names}
+    if (
+        len(optimum.confounded)
+        or len((physical & set(parameters.free)) - movement - {"density"}) < 2
+    ):
+        return optimum
+    theta = np.where(parameters.folded, np.maximum(optimum.theta, _INSIDE), optimum.theta)
+    owners = np.array(parameters.owners)
+    information, axes = spectrum(
+        likelihood.matched_information(theta), np.isin(owners, list(physical))
+    )
+    ridges = [
+        axis for axis in axes[information < _UNINFORMED] if len(set(owners[np.abs(axis) > 0.2])) > 1
+    ]
+    return attrs.evolve(optimum, confounded=np.reshape(ridges, (len(ridges), parameters.size)))

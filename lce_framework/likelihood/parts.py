@@ -1,0 +1,159 @@
+"""A model's components, made from their names and checked against each other."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from lce_framework.arrays import Floats
+from lce_framework.components.availability import Availability, Kronecker
+from lce_framework.components.detection import Detection
+from lce_framework.components.enumerator import Enumerator
+from lce_framework.components.movement import Movement
+from lce_framework.components.registry import Registry, installed
+from lce_framework.components.states import Passage, State, Values
+from lce_framework.errors import ModelError, PluginError
+from lce_framework.inference.parameters import Parameter
+from lce_framework.likelihood.marks import mark_parameter
+from lce_framework.units import parse_quantity
+
+if TYPE_CHECKING:
+    from lce_framework.model import Model
+
+PROTOCOLS: dict[str, type] = {
+    "movement": Movement,
+    "availability": Availability,
+    "detection": Detection,
+    "enumerator": Enumerator,
+}
+DENSITY = Parameter("density", "log", dimension="density", start=1.0)
+EMPTY = Parameter("empty", "logit", start=0.3)
+
+
+@attrs.frozen
+class _AlwaysUp(Availability):
+    """What is left of a process that only followed animals in and out of the strip."""
+
+    parameters: Sequence[Parameter] = ()
+    states: Sequence[State] = (State("up"),)
+
+    def initial(self, values: Values, passage: Passage) -> Floats:
+        return np.ones(1)
+
+    def transition(self, values: Values, passage: Passage) -> Floats:
+        return np.ones((1, 1))
+
+
+def component_name(choice: object) -> str:
+    """Name a component as the user chose it."""
+    if isinstance(choice, list | tuple):
+        return " × ".join(map(component_name, choice))
+    return choice if isinstance(choice, str) else type(choice).__name__
+
+
+def _make(kind: str, choice: Any, registry: Registry) -> Any:
+    if kind == "availability" and isinstance(choice, list | tuple) and choice:
+        first = _make(kind, choice[0], registry)
+        return first if len(choice) == 1 else Kronecker(first, _make(kind, choice[1:], registry))
+    component = registry.create(kind, choice) if isinstance(choice, str) else choice
+    if isinstance(component, type):
+        raise PluginError(f"Give the {kind} as an object, {component.__name__}(), not as a class.")
+    protocol = PROTOCOLS[kind]
+    members = [name for name in vars(protocol) if not name.startswith("_")]
+    missing = [
+        name
+        for name in members
+        if not hasattr(component, name)
+        or (name in _REQUIRED and getattr(type(component), name, None) is vars(protocol)[name])
+    ]
+    if missing:
+        raise PluginError(
+            f"The {kind} '{component_name(choice)}' lacks {', '.join(missing)}. Subclass "
+            f"lce.{protocol.__name__} and define "
+            f"{', '.join(name for name in members if name in _REQUIRED)}."
+        )
+    return component
+
+
+_REQUIRED = {"parameters", "density", "reach", "states", "initial", "transition"}
+_REQUIRED |= {"probability", "prepare"}
+
+
+@attrs.frozen(eq=False)
+class Parts:
+    """Everything about a model that does not depend on the data.
+
+    `movement` is how animals move, and `apparent` is how their records do, with position error.
+    """
+
+    movement: Movement
+    apparent: Movement
+    availability: Availability
+    states: Sequence[State]
+    detection: Detection
+    enumerator: Enumerator
+    across: bool
+    position_error: float
+    false_positives: tuple[float, float]
+    parameters: tuple[Parameter, ...]
+    animal_names: tuple[str, ...]
+    detection_names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, model: "Model") -> "Parts":
+        """Make a model's components, refusing a mix that cannot work."""
+        registry = model.registry or installed()
+        movement, availability, detection, enumerator = (
+            _make(kind, getattr(model, kind), registry) for kind in PROTOCOLS
+        )
+        if model.across:
+            availability = availability.with_positions() or _AlwaysUp()
+        states = tuple(availability.states)
+        try:
+            detection.check(states, model.across)
+        except ModelError as error:
+            raise ModelError(
+                f"The detection model '{component_name(model.detection)}' cannot be used with the "
+                f"availability '{component_name(model.availability)}' and across={model.across}: "
+                f"{error}"
+            ) from None
+        # With no dives to explain a miss, p is what the duplicates estimate.
+        dives = any(state.exposure == "down" for state in states)
+        detecting = [
+            attrs.evolve(each, default=None) if each.name == "p" and not dives else each
+            for each in detection.parameters
+        ]
+        animal = [*availability.parameters, *movement.parameters]
+        parameters = (DENSITY, *animal, *detecting, *map(mark_parameter, model.marks))
+        parameters += (EMPTY,) if model.empty_habitat else ()
+        names = [each.name for each in parameters]
+        for name in {name for name in names if names.count(name) > 1}:
+            raise ModelError(f"Two components both have a parameter '{name}'. Keep or rename one.")
+        error_size = _not_negative(model.position_error, "length", "position_error")
+        rates = model.false_positives
+        rates = rates if isinstance(rates, list | tuple) else (rates, rates)
+        if len(rates) != 2:
+            raise ModelError("Give false_positives one rate, or one for each of the two observers.")
+        first, second = (_not_negative(rate, "density", "false_positives") for rate in rates)
+        return cls(
+            movement=movement,
+            apparent=movement.with_position_error(error_size) if error_size else movement,
+            availability=availability,
+            states=states,
+            detection=detection,
+            enumerator=enumerator,
+            across=model.across,
+            position_error=error_size,
+            false_positives=(first, second),
+            parameters=parameters,
+            animal_names=tuple(each.name for each in animal),
+            detection_names=tuple(each.name for each in detecting),
+        )
+
+
+def _not_negative(value: Any, dimension: Any, name: str) -> float:
+    number = parse_quantity(value, dimension, name)
+    if number < 0:
+        raise ModelError(f"{name} cannot be negative: {value!r}.")
+    return number

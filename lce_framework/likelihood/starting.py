@@ -1,0 +1,56 @@
+"""Starting values, from the excess of close pairs of detections."""
+
+import attrs
+import numpy as np
+
+from lce_framework.data.survey import Survey
+
+_SAMPLE = 20_000
+_RATIO, _RADII = 1.6, 18
+_FASTEST = 0.03  # km/s, beyond any animal that a survey could follow.
+_MEDIAN_GAP = 0.6745  # In standard deviations.
+
+
+@attrs.frozen
+class Excess:
+    """What close pairs suggest: the spread of the shift in km, the duplicates, and how clearly."""
+
+    spread: float
+    duplicates: float
+    z: float
+
+
+def typical_lag(survey: Survey) -> float:
+    """The mean lag over observer 2's effort."""
+    two = survey.design.stretches(2)
+    return float(np.average(survey.design.column("lag")[two.row], weights=two.end - two.start))
+
+
+def close_pairs(survey: Survey) -> Excess:
+    """Find the distance within which the two observers' detections crowd together most clearly.
+
+    Each radius is compared with the ring around it, so patchy density is not taken for movement.
+    """
+    design, one, two = survey.design, survey.seen(1), survey.seen(2)
+    stride, lag = len(one) // _SAMPLE + 1, typical_lag(survey)
+    radii = (3 * _FASTEST * lag + 0.5) / _RATIO ** np.arange(_RADII)[::-1]
+    ends = design.key(one.transect[::stride], one.along[::stride] + np.r_[-radii, radii][:, None])
+    own = design.stretches(2)
+    corners = np.stack([design.key(own.transect, own.start), design.key(own.transect, own.end)], 1)
+    flown = np.repeat(np.cumsum(np.r_[0, own.end - own.start]), 2)[1:-1]
+    totals = (
+        np.searchsorted(design.key(two.transect, two.along), ends).sum(axis=1),
+        np.interp(ends, corners.ravel(), flown).sum(axis=1),
+    )
+    pairs, effort = (total[_RADII:] - total[:_RADII] for total in totals)
+    ring_pairs, ring_effort = pairs[2:] - pairs[:-2], effort[2:] - effort[:-2]
+    share = effort[:-2] / np.maximum(ring_effort, 1e-12)
+    excess = pairs[:-2] - ring_pairs * share
+    z = np.where(share < 10, excess / np.sqrt(pairs[2:] * share + 1), 0.0)
+    best = int(z.argmax())
+    if z[best] <= 0:
+        return Excess(1e-3 * lag, 0.0, 0.0)
+    chance = ring_pairs[best] / ring_effort[best] * effort[: best + 1]
+    growth = np.maximum.accumulate(pairs[: best + 1] - chance)
+    half = np.exp(np.interp(excess[best] / 2, growth, np.log(radii[: best + 1])))
+    return Excess(float(half / _MEDIAN_GAP), float(excess[best] * stride), float(z[best]))

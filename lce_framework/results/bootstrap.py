@@ -1,0 +1,134 @@
+"""Bootstraps, the same for every kind of fit."""
+
+import functools
+import warnings
+from collections import Counter
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from lce_framework.errors import LCEError, LCEWarning, ModelError
+from lce_framework.inference.estimates import Estimate, check_level, estimates_table
+from lce_framework.parallel import run_tasks
+from lce_framework.results.text import format_estimates
+
+if TYPE_CHECKING:
+    from lce_framework.results.fit import Fit
+
+Statistic = Callable[[Any], Mapping[str, float]]
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Bootstrap:
+    """Replicate estimates: a row for each replicate that worked, and why the others did not."""
+
+    kind: str
+    seed: int
+    replicates: pd.DataFrame
+    failures: Mapping[int, str]
+    original: Mapping[str, Estimate]
+
+    @property
+    def failed(self) -> int:
+        """The number of replicates that gave no usable fit."""
+        return len(self.failures)
+
+    def estimate(self, name: str, *, level: float = 0.95) -> Estimate:
+        """Return the original estimate with the replicates' spread and percentile interval."""
+        upper, draws = check_level(level), self.replicates[name].to_numpy()
+        original = self.original[name]
+        if len(draws) < 2:
+            return original
+        limits = np.quantile(draws, [1 - upper, upper])
+        return Estimate(original.estimate, draws.std(ddof=1), *limits, unit=original.unit)
+
+    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Return a table like `Fit.summary`, with percentile intervals."""
+        return estimates_table({name: self.estimate(name, level=level) for name in self.original})
+
+    def __str__(self) -> str:
+        return self.to_text()
+
+    def to_text(self, *, level: float = 0.95) -> str:
+        """Return what `print` shows, with a choice of level."""
+        total = len(self.replicates) + self.failed
+        lines = [
+            f"Bootstrap ({self.kind}): {total} replicates, {self.failed} failed, seed {self.seed}"
+        ]
+        lines += [f"  {n} × {why}" for why, n in Counter(self.failures.values()).most_common()]
+        estimates = {name: self.estimate(name, level=level) for name in self.original}
+        return "\n".join(
+            [*lines, format_estimates(estimates, f"{100 * level:g}% percentile interval")]
+        )
+
+
+def choose_seed(seed: int | None) -> int:
+    """Return the seed given, or a fresh one that can be reported and used again."""
+    if seed is None:
+        return int(np.random.default_rng().integers(2**32))
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise ModelError(f"A seed must be a whole number from 0 up, not {seed!r}.")
+    return int(seed)
+
+
+def _replicate(
+    fit: "Fit", kind: str, seed: int, statistic: Statistic | None, index: int
+) -> Mapping[str, float] | str:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", LCEWarning)
+            refit = fit.replicate(kind, np.random.default_rng([seed, index]))
+            if not refit.converged:
+                return "the fit did not converge"
+            if fit.identifiable and not refit.identifiable:
+                return "the model could not be identified"
+            if statistic is not None:
+                return statistic(refit)
+            return {name: each.estimate for name, each in refit.statistics().items()}
+    except LCEError as error:
+        return str(error)
+
+
+def bootstrap(
+    fit: "Fit",
+    replicates: int,
+    kind: str,
+    seed: int | None,
+    statistic: Statistic | None,
+    executor: Executor | None,
+    progress: bool,
+) -> Bootstrap:
+    """Refit to `replicates` new data sets. Replicate `i` depends only on the seed and `i`."""
+    if replicates < 2:
+        raise ModelError(f"A bootstrap needs at least 2 replicates, not {replicates}.")
+    seed = choose_seed(seed)
+    if statistic is None:
+        original = fit.statistics()
+    else:
+        original = {name: Estimate(value) for name, value in statistic(fit).items()}
+    task = functools.partial(_replicate, fit, kind, seed, statistic)
+    label = "Bootstrap" if progress else None
+    rows, failures = {}, {}
+    for index, result in sorted(
+        run_tasks(task, range(replicates), executor=executor, progress=label), key=lambda r: r[0]
+    ):
+        if isinstance(result, str):
+            failures[index] = result
+        elif absent := [name for name in original if name not in result]:
+            failures[index] = f"the replicate has no data for {absent[0]}"
+        else:
+            rows[index] = [result[name] for name in original]
+    if failures:
+        commonest = Counter(failures.values()).most_common(1)[0][0]
+        warnings.warn(
+            f"{len(failures)} of {replicates} bootstrap replicates failed, so the interval may "
+            f"be too narrow. Most often: {commonest}",
+            LCEWarning,
+            stacklevel=3,
+        )
+    table = pd.DataFrame(list(rows.values()), index=list(rows), columns=list(original), dtype=float)
+    return Bootstrap(kind=kind, seed=seed, replicates=table, failures=failures, original=original)

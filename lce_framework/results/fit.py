@@ -1,0 +1,511 @@
+"""The result of fitting any model."""
+
+import abc
+import functools
+import math
+import warnings as warning_system
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from operator import attrgetter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from lce_framework.arrays import Floats
+from lce_framework.data.table import Table
+from lce_framework.errors import LCEWarning, ModelError, suggest
+from lce_framework.inference.derivatives import Objective, jacobian
+from lce_framework.inference.estimates import COLUMNS, Estimate, estimates_table, involves, wald
+from lce_framework.inference.optimum import Optimum
+from lce_framework.inference.parameters import Estimand, ParameterSet
+from lce_framework.inference.profile import Profile
+from lce_framework.results import text
+from lce_framework.results.abundance import brief
+from lce_framework.results.bootstrap import Bootstrap, Statistic, bootstrap
+from lce_framework.results.charts import Chart
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from lce_framework.components.estimator import Estimator
+
+
+@attrs.frozen(kw_only=True, eq=False, slots=False, repr=False)
+class Fit(abc.ABC):
+    """Estimates, and how far to trust them.
+
+    Every fit is saved as its model, data, optimum and `settings`, from which the model's
+    `restore` rebuilds it. So whatever else a fit must remember goes in `settings`, as JSON values.
+    """
+
+    model: "Estimator"
+    data: Any
+    parameters: ParameterSet
+    optimum: Optimum
+    settings: Mapping[str, Any] = attrs.Factory(dict)
+
+    title: ClassVar[str]
+    #: The kinds of interval and of bootstrap on offer. The first of each is the default.
+    interval_kinds: ClassVar[tuple[str, ...]] = ("profile", "wald")
+    bootstrap_kinds: ClassVar[tuple[str, ...]] = ("transect", "parametric")
+
+    # What a model's fit supplies.
+
+    @abc.abstractmethod
+    def objective(self) -> Objective:
+        """Return the function that was maximised."""
+
+    @abc.abstractmethod
+    def replicate(self, kind: str, rng: np.random.Generator) -> "Fit":
+        """Fit the model to one new data set, made as a bootstrap of this kind makes it."""
+
+    @abc.abstractmethod
+    def describe(self) -> dict[str, str]:
+        """Return labelled lines about the data and the model."""
+
+    @abc.abstractmethod
+    def methods(self) -> tuple[str, list[str]]:
+        """Return a paragraph that states the method, and the works that it cites."""
+
+    @abc.abstractmethod
+    def observations(self) -> dict[str, object]:
+        """Name the data that the likelihood is of, as float arrays or plain values.
+
+        `compare` refuses fits that differ in any of them.
+        """
+
+    def estimands(self) -> dict[str, Estimand]:
+        """Return what `summary` shows."""
+        return self.parameters.estimands()
+
+    def derived_estimands(self) -> dict[str, Estimand]:
+        """Return what `derived` shows."""
+        return {}
+
+    def tables(
+        self, *, interval: str | None = None, level: float = 0.95
+    ) -> dict[str, pd.DataFrame]:
+        """Return further tables to show with the estimates, such as "abundance"."""
+        return {}
+
+    def statistics(self) -> dict[str, Estimate]:
+        """Return the point estimates that a bootstrap records: the reported ones, and abundance."""
+        found = {
+            name: Estimate(estimand.function(self.optimum.theta[None])[0], unit=estimand.unit)
+            for name, estimand in self._reported.items()
+        }
+        for name, table in self.tables().items():
+            if name.startswith("abundance"):
+                found |= {f"{name}[{k}]": Estimate(v) for k, v in table["estimate"].items()}
+        return found
+
+    def own_charts(self) -> dict[str, Callable[..., Chart]]:
+        """Name the model's own plots. Each function works without arguments."""
+        return {}
+
+    def own_warnings(self) -> list[str]:
+        """Return this model's own reasons to distrust the fit."""
+        return []
+
+    def own_notes(self) -> list[str]:
+        """Return what else a reader should know."""
+        return []
+
+    def uncertainty(self, interval: str) -> tuple[Optimum, float]:
+        """Return the optimum with the covariance behind a kind of interval, and its df."""
+        return self.optimum, math.inf
+
+    # Point estimates and flags.
+
+    @functools.cached_property
+    def _shown(self) -> dict[str, Estimand]:
+        return self.estimands()
+
+    @functools.cached_property
+    def _reported(self) -> dict[str, Estimand]:
+        return self._shown | self.derived_estimands()
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The estimated and the fixed values, in km and s."""
+        point = self.optimum.theta[None]
+        estimated = {name: float(each.function(point)[0]) for name, each in self._shown.items()}
+        return estimated | {name: v for name, (v, _) in self.parameters.fixed_values().items()}
+
+    @property
+    def log_likelihood(self) -> float:
+        """The log-likelihood at the estimate."""
+        return self.optimum.log_likelihood
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of values estimated from the data."""
+        return self.parameters.size
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion, or NaN for a method that has none."""
+        return 2 * self.n_parameters - 2 * self.log_likelihood
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search ended at a maximum."""
+        return self.optimum.converged
+
+    @property
+    def exact(self) -> bool:
+        """Whether the likelihood was computed without approximation."""
+        return True
+
+    @property
+    def at_boundary(self) -> tuple[str, ...]:
+        """The estimates that are at a limit of their range, or on a plateau that leads there."""
+        return self._along(self.optimum.boundary)
+
+    @property
+    def confounded(self) -> tuple[str, ...]:
+        """The estimates that these data cannot determine."""
+        return self._along(self.optimum.confounded)
+
+    @property
+    def identifiable(self) -> bool:
+        """Whether these data determine every parameter."""
+        return not len(self.optimum.confounded)
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """The words that must accompany these results wherever they are shown."""
+        states = {"NOT CONVERGED": self.converged, "NOT IDENTIFIABLE": self.identifiable}
+        return tuple(flag for flag, ok in {**states, "APPROXIMATE": self.exact}.items() if not ok)
+
+    def _along(self, directions: Floats) -> tuple[str, ...]:
+        if not len(directions):
+            return ()
+        # Away from a probability of 1, whose gradient is zero.
+        theta = self.optimum.theta + 0.1 * self.parameters.folded
+        return tuple(
+            name
+            for name, each in self._shown.items()
+            if involves(_unit_gradient(each, theta), directions)
+        )
+
+    @functools.cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Every reason to distrust this fit."""
+        found = []
+        if not self.converged:
+            found.append(
+                "The fit did not converge, so these are not estimates. Check the data and units, "
+                "then simplify the model or give starting values."
+            )
+        if not self.identifiable:
+            found.append(
+                f"The model cannot be identified: these data do not determine "
+                f"{_listed(self.confounded)}. Do not use those values. Fix a parameter from "
+                "outside knowledge, simplify the model or collect more data."
+            )
+        return (*found, *self.own_warnings())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What else a reader should know."""
+        found = []
+        if self.at_boundary:
+            found.append(
+                f"On a boundary or plateau: {_listed(self.at_boundary)}. There a standard error "
+                "has no meaning, and the others treat the value as known."
+            )
+        if others := self.optimum.other_maxima:
+            lower = _listed([f"{value:.2f}" for value in others])
+            found.append(f"Other starts led to lower maxima, with log-likelihood {lower}.")
+        return (*found, *self.own_notes())
+
+    def announce(self) -> Self:
+        """Issue each warning as an `LCEWarning`. A model does this before it returns a fit."""
+        for message in self.warnings:
+            warning_system.warn(message, LCEWarning, stacklevel=3)
+        return self
+
+    # Intervals.
+
+    def interval_kind(self, interval: str | None) -> str:
+        """Check a kind of interval, or return the default kind."""
+        if interval is not None and interval not in self.interval_kinds:
+            offered = suggest(interval, self.interval_kinds)
+            raise ModelError(f"This fit has no '{interval}' interval. {offered}")
+        return interval or self.interval_kinds[0]
+
+    def _estimand(self, name: str | Estimand) -> Estimand:
+        if isinstance(name, Estimand):
+            return name
+        known = self._reported if name in self._reported else self.parameters.coefficients()
+        if name not in known:
+            raise ModelError(f"This fit did not estimate '{name}'. {suggest(name, self._reported)}")
+        return known[name]
+
+    @functools.cached_property
+    def _objective(self) -> Objective:
+        return self.objective()
+
+    @functools.cached_property
+    def _estimates(self) -> dict[tuple[Estimand, str, float], Estimate]:
+        return {}
+
+    def estimate(
+        self, name: str | Estimand, *, interval: str | None = None, level: float = 0.95
+    ) -> Estimate:
+        """Return one parameter or derived value, with its interval and the status of each end."""
+        key = (self._estimand(name), self.interval_kind(interval), level)
+        if key not in self._estimates:
+            self._estimates[key] = self.compute_estimate(*key)
+        return self._estimates[key]
+
+    def compute_estimate(self, estimand: Estimand, interval: str, level: float) -> Estimate:
+        """Work out what `estimate` returns. Override it to add a kind of interval."""
+        optimum, df = self.uncertainty(interval)
+        found = wald(estimand.function, estimand.link, optimum, level, df)
+        value, se, unit = found["estimate"], found["se"], estimand.unit
+        if interval != "profile":
+            return Estimate(value, se, found["lower"], found["upper"], unit)
+        theta = self.optimum.theta + 0.1 * self.parameters.folded
+        if not self.converged or involves(_unit_gradient(estimand, theta), self.optimum.confounded):
+            return Estimate(value, unit=unit)
+        profile = Profile(self._objective, self.optimum, estimand, self.parameters.folded)
+        (lower, lower_status), (upper, upper_status) = profile.interval(level)
+        if profile.rose > 0.05:
+            warning_system.warn(
+                f"Profiling found a log-likelihood {profile.rose:.2f} higher than the fit's, so "
+                "the fit is at a lesser maximum. Fit again from other starting values.",
+                LCEWarning,
+                stacklevel=3,
+            )
+        return Estimate(value, se, lower, upper, unit, lower_status, upper_status)
+
+    def _table(
+        self, estimands: Mapping[str, Estimand], interval: str | None, level: float
+    ) -> pd.DataFrame:
+        return estimates_table(
+            {k: self.estimate(v, interval=interval, level=level) for k, v in estimands.items()}
+        )
+
+    def summary(self, *, interval: str | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the estimated parameters: estimate, se, cv, lower, upper and unit."""
+        return self.announce()._table(self._shown, interval, level)
+
+    def derived(self, *, interval: str | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the values that follow from the parameters, like `summary`."""
+        derived = {k: v for k, v in self._reported.items() if k not in self._shown}
+        return self.announce()._table(derived, interval, level)
+
+    def coefficients(self, *, interval: str = "wald", level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the coefficients of every formula on the link scale, like `summary`."""
+        return self.announce()._table(self.parameters.coefficients(), interval, level)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The covariance of `coefficients`, with NaN for those that have no standard error."""
+        terms = self.parameters.coefficients()
+        gradients = np.array([jacobian(t.function, self.optimum.theta)[1] for t in terms.values()])
+        gradients = gradients.reshape(len(terms), self.parameters.size)
+        errors = [wald(t.function, "identity", self.optimum)["se"] for t in terms.values()]
+        gradients[np.isnan(errors)] = np.nan
+        names = list(terms)
+        return pd.DataFrame(gradients @ self.optimum.covariance @ gradients.T, names, names)
+
+    def profile(self, name: str, *, points: int = 30) -> pd.DataFrame:
+        """Tabulate the profile likelihood of a parameter or derived value."""
+        self.interval_kind("profile")
+        if not self.converged or name in self.confounded:
+            raise ModelError(f"Cannot profile {name}. {self.warnings[0]}")
+        estimand = self._estimand(name)
+        curve = Profile(self._objective, self.optimum, estimand, self.parameters.folded)
+        values, log_likelihoods = curve.curve(points)
+        return pd.DataFrame({"value": values, "log_likelihood": log_likelihoods})
+
+    def predict(
+        self,
+        table: pd.DataFrame,
+        parameter: str = "density",
+        *,
+        interval: str = "wald",
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Tabulate a parameter's value for the covariates on each row, like `summary`."""
+        function = self.parameters.predictor(parameter, Table.of(table, "the table to predict"))
+        link, unit = attrgetter("link", "unit")(self.parameters.parameters[parameter])
+        if self.announce().interval_kind(interval) not in ("profile", "bootstrap"):
+            optimum, df = self.uncertainty(interval)
+            found = wald(function, link, optimum, level, df)
+            return pd.DataFrame(found, index=table.index).assign(unit=unit)
+
+        def row(index: int) -> Estimand:
+            return Estimand(lambda theta: function(theta)[..., index], link, unit)
+
+        rows = {str(index): row(index) for index in range(len(table))}
+        return self._table(rows, interval, level).set_axis(table.index)
+
+    def bootstrap(
+        self,
+        replicates: int = 999,
+        *,
+        kind: str | None = None,
+        seed: int | None = None,
+        statistic: Statistic | None = None,
+        executor: Executor | None = None,
+        progress: bool = True,
+    ) -> Bootstrap:
+        """Refit to resampled transects (`kind="transect"`) or simulated data ("parametric").
+
+        `statistic` maps a fit to the named numbers to record, in place of `statistics`.
+        """
+        kind = kind or self.bootstrap_kinds[0]
+        if kind not in self.bootstrap_kinds:
+            offered = suggest(kind, self.bootstrap_kinds)
+            raise ModelError(f"This fit has no '{kind}' bootstrap. {offered}")
+        self.check_bootstrap(kind)
+        return bootstrap(self.announce(), replicates, kind, seed, statistic, executor, progress)
+
+    def check_bootstrap(self, kind: str) -> None:
+        """Raise `ModelError` if these data cannot support a bootstrap of this kind."""
+        if not self.converged:
+            raise ModelError(f"Cannot bootstrap. {self.warnings[0]}")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Caches hold compiled objects and closures, so a copy is rebuilt as a saved fit is.
+        return self.model.restore, (self.data, self.optimum, self.settings)
+
+    # Showing and keeping.
+
+    def estimates(self, *, interval: str | None = None, level: float = 0.95) -> dict[str, Estimate]:
+        """Return every parameter, then every derived value, as `estimate` gives it."""
+        return {
+            name: self.estimate(name, interval=interval, level=level) for name in self._reported
+        }
+
+    def facts(self) -> dict[str, str]:
+        """Return labelled lines about the fixed values and the state of the fit."""
+        fixed = self.parameters.fixed_values()
+        lines = {"Fixed": ", ".join(f"{k} = {v:g} {u}".strip() for k, (v, u) in fixed.items())}
+        state = [*["converged"] * self.converged, *self.flags]
+        if math.isfinite(self.aic):
+            state = [f"log-likelihood {self.log_likelihood:.3f}", f"AIC {self.aic:.2f}", *state]
+        return {key: line for key, line in {**lines, "Fit": ", ".join(state)}.items() if line}
+
+    def to_text(self, *, interval: str | None = None, level: float = 0.95) -> str:
+        """Return what `print(fit)` shows, with a choice of interval."""
+        lines = self.describe() | self.facts()
+        width = max(map(len, lines)) + 1
+        heading = f"{level * 100:g}% {self.interval_kind(interval)} interval"
+        parts = [
+            "\n".join([self.title, *(f"{k + ':':<{width}} {v}" for k, v in lines.items())]),
+            text.format_remarks("WARNING", self.warnings),
+            text.format_estimates(self.estimates(interval=interval, level=level), heading),
+            *(
+                f"{name.replace('_', ' ').capitalize()}\n{text.format_table(brief(table))}"
+                for name, table in self.tables(interval=interval, level=level).items()
+            ),
+            text.format_remarks("Note", self.notes),
+        ]
+        return "\n\n".join(part for part in parts if part)
+
+    def to_dict(self, *, interval: str | None = None, level: float = 0.95) -> dict[str, Any]:
+        """Return what `--json` prints. A number that is not known or not finite is None."""
+        estimates = self.estimates(interval=interval, level=level)
+        cells = {k: {c: getattr(each, c) for c in COLUMNS} for k, each in estimates.items()}
+        result = {
+            "estimates": {name: row for name, row in cells.items() if name in self._shown},
+            "derived": {name: row for name, row in cells.items() if name not in self._shown},
+            "fixed": {name: value for name, (value, _) in self.parameters.fixed_values().items()},
+            "interval": self.interval_kind(interval),
+            "level": level,
+            "interval_status": {
+                name: {"lower": each.lower_status, "upper": each.upper_status}
+                for name, each in estimates.items()
+            },
+            "log_likelihood": self.log_likelihood,
+            "aic": self.aic,
+            "converged": self.converged,
+            "exact": self.exact,
+            "identifiable": self.identifiable,
+            "confounded": self.confounded,
+            "at_boundary": self.at_boundary,
+            "warnings": self.warnings,
+            "notes": self.notes,
+            "tables": {
+                name: table.to_dict("index")
+                for name, table in self.tables(interval=interval, level=level).items()
+            },
+        }
+        return {key: plain(value) for key, value in result.items()}
+
+    def charts(self) -> dict[str, Callable[..., Chart]]:
+        """Name every plot of this fit, with the function that gives its numbers."""
+        from lce_framework.results.common_charts import common_charts
+
+        return self.own_charts() | common_charts(self)
+
+    def chart(self, name: str, /, **options: Any) -> Chart:
+        """Return the numbers that `plot` draws."""
+        known = self.charts()
+        if name not in known:
+            raise ModelError(f"This fit has no plot '{name}'. {suggest(name, known)}")
+        return known[name](**options)
+
+    def plot(self, name: str, /, *, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw one of `charts`, and return its matplotlib axes."""
+        from lce_framework.results.drawing import draw
+
+        return draw(self.chart(name, **options), ax=ax, caution=", ".join(self.flags))
+
+    def save(self, path: str | Path) -> None:
+        """Write the data, model and results as JSON, for `lce.load`."""
+        from lce_framework.results.saving import save
+
+        save(self, path)
+
+    def to_csv(self, path: str | Path, *, interval: str | None = None, level: float = 0.95) -> None:
+        """Write the estimates, and any warnings, as a CSV file that is safe in a spreadsheet."""
+        from lce_framework.results.export import write_estimates
+
+        write_estimates(self, path, interval=interval, level=level)
+
+    def report(self, path: str | Path, *, interval: str | None = None, level: float = 0.95) -> None:
+        """Write one self-contained HTML page of the data, estimates, warnings and plots."""
+        from lce_framework.results.report import write_report
+
+        write_report(self, path, interval=interval, level=level)
+
+    def __str__(self) -> str:
+        return self.to_text()
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())
+        return f"<{type(self).__name__}: {values}; {self.facts()['Fit']}>"
+
+    def _repr_html_(self) -> str:
+        from lce_framework.results.report import fit_html
+
+        return fit_html(self)
+
+
+def plain(value: Any) -> Any:
+    """Turn nested results into strict JSON values, with None for NaN and infinity."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(each) for each in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _unit_gradient(estimand: Estimand, theta: Floats) -> Floats:
+    gradient = jacobian(estimand.function, theta)[1]
+    return np.asarray(gradient / (np.abs(gradient).max(initial=0.0) or 1.0))
+
+
+def _listed(names: "list[str] | tuple[str, ...]") -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

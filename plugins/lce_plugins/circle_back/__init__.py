@@ -1,0 +1,17 @@
+"""The circle-back plugin."""
+
+from typing import TYPE_CHECKING
+
+from lce_framework import hookimpl
+from lce_framework.toolkit import Deferred, Factories, lazy_exports
+
+if TYPE_CHECKING:
+    from lce_plugins.circle_back.model import Model
+
+__all__ = ["Model"]
+__getattr__ = lazy_exports(__name__, {"Model": "model"})
+
+
+@hookimpl
+def lce_estimators() -> Factories:
+    return {"circle-back": Deferred("lce_plugins.circle_back.model", "Model")}
