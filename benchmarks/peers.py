@@ -1,0 +1,46 @@
+"""Timing tools, and a way to time the R peers where they are installed."""
+
+import os
+import shutil
+import subprocess
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+
+def best_time(function: Callable[[], object], repeats: int = 5) -> float:
+    """Return the shortest of several wall-clock times, in seconds."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def time_r(package: str, script: str, *args: object) -> float | None:
+    """Run R code that prints its seconds last. Return None if R or the package is absent.
+
+    The package is attached first, and `args` are in `commandArgs(TRUE)`.
+    """
+    rscript = shutil.which("Rscript")
+    attach = f"suppressMessages(library({package}))"
+    if not rscript or subprocess.run([rscript, "-e", attach], capture_output=True).returncode:
+        return None
+    command = [rscript, "-", *map(str, args)]
+    done = subprocess.run(command, input=f"{attach}\n{script}\n", capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"The R package {package} failed:\n{done.stderr}")
+    return float(done.stdout.split()[-1])
+
+
+def reference_file(name: str) -> Path | None:
+    """Return a published data file from LCE_REFERENCE_DIR, or None without it."""
+    folder = os.environ.get("LCE_REFERENCE_DIR")
+    path = Path(folder, "data", name) if folder else None
+    return path if path and path.is_file() else None
+
+
+def verdict(met: bool) -> str:
+    """Say whether a target was met."""
+    return "met" if met else "MISSED"
