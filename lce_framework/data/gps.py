@@ -85,27 +85,52 @@ class Projection:
         return attrs.evolve(self.detections, frame=frame.assign(across=across))
 
 
+def with_lengths(effort: Table) -> Table:
+    """Give effort that has end points, but no length or end, its geodesic lengths."""
+    if "length" in effort or "end" in effort or not all(name in effort for name in END_POINTS):
+        return effort
+    return _measure(effort, Problems())[0]
+
+
+def _measure(effort: Table, problems: Problems) -> tuple[Table, Floats, Floats]:
+    """Return the effort with its blank ends filled in, and each row's end points and length."""
+    effort.require(problems, *END_POINTS)
+    if not len(effort):
+        problems.add(f"{effort.source} has no rows. Give one row for each transect.")
+    if not len(effort) or not all(name in effort for name in END_POINTS):
+        problems.raise_any()
+    labels = places(effort, problems, ["transect"])
+    lines = _lines(effort, look_up(labels, labels), problems)
+    blank = np.full(len(effort), np.nan)
+    start, end, length = (
+        effort.numbers(problems, name, blank_ok=True) if name in effort else blank
+        for name in ("start", "end", "length")
+    )
+    problems.raise_any()
+    lengths = line_positions(lines, lines[:, 2], lines[:, 3])[0]
+    effort.report(problems, lengths < 1e-3, "end_latitude", "the transect ends where it starts.")
+    problems.raise_any()
+    whole = np.isnan(end) & np.isnan(length)
+    frame = effort.frame.assign(
+        start=np.where(whole, np.nan_to_num(start), start), end=np.where(whole, lengths, end)
+    )
+    factors = {k: v for k, v in effort.factors.items() if k not in ("start", "end")}
+    return attrs.evolve(effort, frame=frame, factors=factors), lines, lengths
+
+
 def project(detections: Table, effort: Table) -> Projection:
     """Give the detections `along` and `across`, and give the effort any lengths that it lacks."""
     problems = Problems()
     detections.require(problems, *POSITION)
-    effort.require(problems, *END_POINTS)
     problems.raise_any()
     points = [_degrees(detections, name, problems) for name in POSITION]
     for name in POSITION:
         blank = detections.frame[name].isna().to_numpy()
         detections.report(problems, blank, name, "the value is missing. Fill it in.")
-    labels = places(effort, problems, ["transect"])
-    lines = _lines(effort, look_up(labels, labels), problems)
-    own = join(
-        detections, places(detections, problems, ["transect"]), labels, effort.source, problems
-    )
-    if not len(effort):
-        problems.add(f"{effort.source} has no rows. Give one row for each transect.")
-    problems.raise_any()
+    named, flown = (places(table, problems, ["transect"]) for table in (detections, effort))
+    own = join(detections, named, flown, effort.source, problems)
+    effort, lines, lengths = _measure(effort, problems)
 
-    lengths = line_positions(lines, lines[:, 2], lines[:, 3])[0]
-    effort.report(problems, lengths < 1e-3, "end_latitude", "the transect ends where it starts.")
     along, across = line_positions(lines[own], *points)
     detections.report(
         problems,
@@ -115,29 +140,11 @@ def project(detections: Table, effort: Table) -> Projection:
         "that south and west are negative, and that latitude and longitude are not swapped.",
     )
     problems.raise_any()
-
-    given = {
-        name: effort.numbers(problems, name, blank_ok=True) if name in effort else lengths * np.nan
-        for name in ("start", "end", "length")
-    }
-    problems.raise_any()
-    whole = np.isnan(given["end"]) & np.isnan(given["length"])
-    frame = effort.frame.assign(
-        start=np.where(whole, np.nan_to_num(given["start"]), given["start"]),
-        end=np.where(whole, lengths, given["end"]),
-    )
-    factors = {k: v for k, v in effort.factors.items() if k not in ("start", "end")}
     measured = "across" in detections
     found = {"along": along} if measured else {"along": along, "across": across}
     note = f"{detections.source}: {' and '.join(found)} came from latitude and longitude."
-    return Projection(
-        attrs.evolve(
-            detections, frame=detections.frame.assign(**found), notes=(*detections.notes, note)
-        ),
-        attrs.evolve(effort, frame=frame, factors=factors),
-        lengths,
-        measured,
-    )
+    frame, notes = detections.frame.assign(**found), (*detections.notes, note)
+    return Projection(attrs.evolve(detections, frame=frame, notes=notes), effort, lengths, measured)
 
 
 def _degrees(table: Table, column: str, problems: Problems) -> Floats:

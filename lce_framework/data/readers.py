@@ -2,12 +2,16 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
+from lce_framework.data import gps
+from lce_framework.data.design import Design
 from lce_framework.data.files import FilePath, read_tables
+from lce_framework.data.layout import standardise_all
 from lce_framework.data.sightings import LAYOUTS, Sightings
 from lce_framework.data.survey import Survey
-from lce_framework.data.survey_files import SurveyFiles
-from lce_framework.data.table import Doubt
+from lce_framework.data.survey_files import EFFORT, STRATA, SurveyFiles, number_observers
+from lce_framework.data.table import Doubt, Problems
 from lce_framework.errors import DataError, LCEWarning
 from lce_framework.units import Quantity
 
@@ -42,6 +46,28 @@ def read_survey(
     survey = files.survey(length=length, half_width=half_width, lag=lag, speed=speed, blind=blind)
     _warn([*survey.table.notes, *(files.effort.notes if files.effort is not None else ())])
     return survey
+
+
+def read_design(
+    effort: FilePath | None = None,
+    *,
+    strata: FilePath | Mapping[str, Quantity] | None = None,
+    columns: Mapping[str, str] | None = None,
+    observers: Sequence[object] | None = None,
+    encoding: str | None = None,
+    **keywords: Any,
+) -> Design:
+    """Read a survey's effort alone, as `read_survey` would. `keywords` are those of `Design`."""
+    files = [(effort, EFFORT), (None if isinstance(strata, Mapping) else strata, STRATA)]
+    tables = read_tables(files, columns, encoding)
+    lines, areas = standardise_all(list(zip(tables, (EFFORT, STRATA), strict=True)), columns)
+    problems = Problems()
+    if lines is not None:
+        lines = number_observers(lines, observers, problems, effort=True)
+        problems.raise_any()
+        lines = gps.with_lengths(lines)
+    _warn(note for table in tables if table is not None for note in table.notes)
+    return Design(lines, strata=strata if isinstance(strata, Mapping) else areas, **keywords)
 
 
 def read_sightings(

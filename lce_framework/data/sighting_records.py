@@ -8,10 +8,10 @@ import pandas as pd
 from lce_framework.arrays import Bools, Ints
 from lce_framework.data.layout import observer_seats
 from lce_framework.data.sighting_effort import PLACE, join, look_up, own_numbers, places
-from lce_framework.data.table import Problems, Table, label
+from lce_framework.data.table import Doubt, Problems, Table, label
 
 BINS = ["distbegin", "distend"]
-_ANSWERS = {"": np.nan} | {
+ANSWERS = {"": np.nan} | {
     word: float(seen)
     for seen, words in enumerate(["0 0.0 false f no n", "1 1.0 true t yes y"])
     for word in words.split()
@@ -25,7 +25,7 @@ def read_values(table: Table, problems: Problems) -> pd.DataFrame:
     values["detected"] = np.nan
     if "detected" in table:
         codes, levels = pd.factorize(table.frame["detected"])
-        answers = [_ANSWERS.get(label(level).lower(), -1.0) for level in levels]
+        answers = [ANSWERS.get(label(level).lower(), -1.0) for level in levels]
         detected = np.array([*answers, np.nan])[codes]
         table.report(problems, detected < 0, "detected", "must be 1 (seen) or 0 (missed).")
         values["detected"] = detected
@@ -51,7 +51,7 @@ def read_values(table: Table, problems: Problems) -> pd.DataFrame:
 
 def find_empty(table: Table, values: pd.DataFrame) -> Bools:
     """Mark the rows that only stand for a transect: no object, distance, size or detection."""
-    measures = [column for column in ("distance", *BINS) if column in table]
+    measures = [column for column in ("distance", *BINS, "along") if column in table]
     blank = table.frame[measures].isna().all(axis=1).to_numpy()
     silent = (values["object"] == "") & (values[["size", "detected"]].fillna(0) == 0).all(axis=1)
     return np.asarray(blank & silent.to_numpy() & ("transect" in table))
@@ -96,6 +96,24 @@ def check_empty(table: Table, place: pd.DataFrame, empty: Bools, problems: Probl
         "no distance, on a transect that has detections. If this is a detection, fill in its "
         "distance; if not, remove the row.",
     )
+
+
+def doubt_empty(
+    table: Table, place: pd.DataFrame, empty: Bools, covariates: list[str]
+) -> list[str]:
+    """Query an empty transect's row if it has a covariate that elsewhere describes a detection."""
+    filled = [name for name in covariates if table.frame[name][empty].notna().any()]
+    for name in filled:
+        seen = table.frame[name][~empty].reset_index(drop=True)
+        if (seen.groupby(look_up(place[~empty], place)).nunique() > 1).any():
+            rows = empty & table.frame[name].notna().to_numpy()
+            return [
+                Doubt(
+                    f"{table.where(rows)}: read as an empty transect, though '{name}' is filled "
+                    "in. If this is a detection, give its distance."
+                )
+            ]
+    return []
 
 
 def pair_rows(

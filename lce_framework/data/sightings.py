@@ -12,18 +12,19 @@ from lce_framework.data import sighting_records as rules
 from lce_framework.data.layout import DISTANCE_NAMES, Layout, standardise_all
 from lce_framework.data.sighting_effort import PLACE, agreed_unit, collect_effort, look_up
 from lce_framework.data.survey import Survey
-from lce_framework.data.table import Problems, Table
+from lce_framework.data.table import Doubt, Problems, Table
 from lce_framework.data.unmatch import unmatch
 from lce_framework.errors import DataError
 from lce_framework.units import Dimension, Quantity, unit_factor
 
+_HORIZON = 30.0  # km
 _PLACE: dict[str, Dimension] = {"stratum": "number", "transect": "number"}
 _EFFORT: dict[str, Dimension] = {**_PLACE, "effort": "length", "area": "area"}
+_PLAIN: dict[str, Dimension] = dict.fromkeys(["object", "observer", "detected", "size"], "number")
+_MEASURED: dict[str, Dimension] = dict.fromkeys(["distance", *rules.BINS, "along"], "length")
 LAYOUTS = {
     "detections": Layout(
-        _EFFORT
-        | dict.fromkeys(["object", "observer", "detected", "size"], "number")
-        | dict.fromkeys(["distance", "distbegin", "distend", "along"], "length"),
+        _EFFORT | _PLAIN | _MEASURED,
         marks=("distance", "distbegin"),
     ),
     "regions": Layout({"stratum": "number", "area": "area"}, marks=("area",)),
@@ -120,6 +121,12 @@ class Sightings:
             records = _with_own_columns(records, origin, len(paired), effort_unit, problems)
             notes = rules.check_records(origin, records, len(paired) == 2, problems)
         Problems(units.found + problems.found).raise_any()
+        covariates = [c for c in table.frame.columns if c not in LAYOUTS["detections"].known]
+        notes += rules.doubt_empty(table, effort.place, empty, covariates)
+        farthest = records["distance"].max()
+        if farthest * unit_factor(str(distance_unit), "length", "distance_unit") > _HORIZON:
+            where = f"{table.source}: distances reach {farthest:g} {distance_unit}"
+            notes.append(Doubt(f"{where}, which is beyond sight. Are they in metres?"))
         strata = effort.regions
         if effort.samples.empty:
             if records.empty:
@@ -150,7 +157,7 @@ class Sightings:
     ) -> None:
         km = unit_factor(units[1] or "km", "length", "effort_unit")
         km2 = unit_factor(units[2] or "km2", "area", "area_unit")
-        self.__attrs_init__(  # type: ignore[attr-defined]
+        self.__attrs_init__(
             records[["object", *PLACE, "size"]].iloc[: len(records) // n_observers].copy(),
             records,
             samples[PLACE].assign(length=samples["effort"] * km),
@@ -212,11 +219,12 @@ class Sightings:
         drawn = np.arange(len(units))
         for members in units.groupby("stratum", sort=False).indices.values():
             drawn[members] = rng.choice(np.asarray(members), len(members))
-        samples, chosen, owner = self._samples, drawn, drawn
+        samples = self._samples
+        chosen: Ints = drawn
         if self.has_effort:
             index = self.transect_index()
             order = np.argsort(index, kind="stable")
-            starts, stops = (np.searchsorted(index[order], drawn, side) for side in _SIDES)
+            starts, stops = np.searchsorted(index[order], [drawn, drawn + 1])
             owner, position = expand_ranges(starts, stops)
             chosen = order[position]
             samples = samples.iloc[drawn].reset_index(drop=True)
@@ -245,7 +253,8 @@ class Sightings:
         """Say what was read: objects, distances, effort, empty transects and units."""
         count, records = len(self.objects), self.records
         who = "two observers" if self.n_observers == 2 else "one observer"
-        lines = [f"{count} objects ({self.objects['size'].sum():.10g} individuals), {who}"]
+        sizes = f"{self.objects['size'].sum():.10g} individuals"
+        lines = [f"{count} objects ({sizes if 'size' in self._origin else 'no sizes'}), {who}"]
         if self.n_observers == 2:
             first, second = records["detected"].to_numpy(dtype=bool).reshape(2, count)
             lines.append(
@@ -281,9 +290,6 @@ class Sightings:
 
     def __str__(self) -> str:
         return self.describe()
-
-
-_SIDES: tuple[Any, Any] = ("left", "right")
 
 
 def _numbered(count: int) -> Any:

@@ -12,6 +12,7 @@ from lce_framework.data.effort import EFFORT_COLUMNS, STRATUM_COLUMNS
 from lce_framework.data.files import FilePath, read_tables
 from lce_framework.data.layout import DISTANCE_NAMES, Layout, observer_seats, standardise_all
 from lce_framework.data.sighting_effort import look_up, places
+from lce_framework.data.sighting_records import ANSWERS
 from lce_framework.data.survey import DETECTION_COLUMNS, Survey
 from lce_framework.data.table import Problems, Table, label
 from lce_framework.errors import DataError
@@ -61,19 +62,19 @@ class SurveyFiles:
             raise DataError("A survey needs a file of detections.")
         names = DETECTIONS.with_columns(columns).names(map(str, tables[0].frame.columns))
         geographic = "along" not in names and any(name in names for name in gps.POSITION)
-        if not geographic:  # Any coordinates are covariates, and keep their own names.
+        if not geographic:  # Any coordinates are marks, and keep their own names.
             layouts[0] = attrs.evolve(DETECTIONS, known=DETECTION_COLUMNS)
-            layouts[1] = attrs.evolve(EFFORT, known=EFFORT_COLUMNS)
         table, lines, areas = standardise_all(list(zip(tables, layouts, strict=True)), columns)
         assert table is not None
         problems, projection = Problems(), None
         if lines is not None:
             table = _without_placeholders(table, lines)
-            lines = _number_observers(lines, observers, problems, effort=True)
+            lines = number_observers(lines, observers, problems, effort=True)
             if areas is not None:
                 lines = attrs.evolve(lines, notes=(*lines.notes, *areas.notes))
         faulty_effort = bool(problems.found)
-        table = _number_observers(table, observers, problems, effort=False)
+        table = number_observers(table, observers, problems, effort=False)
+        _refuse_misses(table, problems)
         if geographic and lines is None:
             problems.add(
                 f"{table.source} has latitude and longitude but no column 'along', so it needs an "
@@ -85,6 +86,9 @@ class SurveyFiles:
             with problems.included():
                 projection = gps.project(table, lines)
             table, lines = projection.detections, projection.effort
+        elif lines is not None:
+            with problems.included():
+                lines = gps.with_lengths(lines)
         given = strata if isinstance(strata, Mapping) else areas
         return cls(table, lines, given, tuple(problems.found), projection)
 
@@ -113,7 +117,7 @@ class SurveyFiles:
         return self.effort is not None and any(column in self.effort for column in columns)
 
 
-def _number_observers(
+def number_observers(
     table: Table, observers: Sequence[object] | None, problems: Problems, *, effort: bool
 ) -> Table:
     """Relabel the observers 1 and 2. A row of effort may be for both, and is then left blank."""
@@ -127,6 +131,19 @@ def _number_observers(
     numbered = np.where(seats > 0, seats, np.nan) if effort else seats
     table = attrs.evolve(table, frame=table.frame.assign(observer=numbered))
     return table if effort or seats.all() else table.take(seats > 0)
+
+
+def _refuse_misses(table: Table, problems: Problems) -> None:
+    """Report the rows that matched data have for a miss, which would count as detections."""
+    for column in (name for name in table.frame.columns if name.lower() == "detected"):
+        answers = table.labels(problems, column, blank_ok=True)
+        table.report(
+            problems,
+            np.array([ANSWERS.get(answer.lower()) == 0 for answer in answers], dtype=bool),
+            column,
+            "this row is a miss, but every row of a survey is a detection. Remove the misses, or "
+            "read matched data with read_sightings and convert them with to_survey.",
+        )
 
 
 def _without_placeholders(table: Table, effort: Table) -> Table:

@@ -1,6 +1,7 @@
 """A user's table, with enough of its origin to name the file, row and column of a fault."""
 
 import contextlib
+import functools
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -18,6 +19,7 @@ _ROWS_NAMED = 5
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
 
 
+@functools.lru_cache(maxsize=1024)
 def header_key(header: str) -> str:
     """Spell a header so that letter case, spaces and punctuation between words do not count."""
     return re.sub(r"[\s._/-]+", "_", header.strip().lower())
@@ -42,7 +44,10 @@ def recognise(
     key = header_key(header)
     bracketed = _BRACKETED.fullmatch(header)
     if bracketed and (name := spellings.get(key) or spellings.get(header_key(bracketed[1]))):
-        return name, None if known[name] == "number" else bracketed[2]
+        if known[name] != "number":
+            return name, bracketed[2]
+        # "size (cm)" is a measurement of the animal, and not the size of its group.
+        return header if key not in spellings and find_unit(bracketed[2], "length") else name, None
     for cut in (match.start() for match in re.finditer("_", key)):
         name = spellings.get(key) or spellings.get(key[:cut])
         suffix = key[cut + 1 :].strip("_").removeprefix("in_")
@@ -184,12 +189,12 @@ class Table:
             if not blank_ok:
                 self.report(problems, blank, column, "the value is missing. Fill it in.")
             values = np.where(faulty, np.nan, values)
-        return values * self.factors.get(column, 1.0)
+        return np.asarray(values * self.factors.get(column, 1.0))
 
     def labels(self, problems: Problems, column: str, *, blank_ok: bool = False) -> NDArray[Any]:
         """Return a column of identifiers as text, with "" for a blank cell."""
         codes, levels = pd.factorize(self.frame[column])
-        text = np.array([*map(label, levels), ""], dtype=object)[codes]
+        text = np.array([*map(label, levels.tolist()), ""], dtype=object)[codes]
         if not blank_ok:
             self.report(problems, text == "", column, "the label is blank or NA. Fill it in.")
         return text
@@ -197,6 +202,8 @@ class Table:
 
 def label(value: object) -> str:
     """Spell an identifier as text. The numbers 1 and 1.0 are "1"; the text "01" stays "01"."""
+    if isinstance(value, str):
+        return str(value).strip()
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return str(value).strip()

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lce_framework.data.readers import read_survey
+from lce_framework.data.readers import read_design, read_survey
 from lce_framework.errors import DataError, LCEWarning
 
 FLIGHT = {"half_width": "125 m", "lag": "20 s", "speed": "100 knots"}
@@ -83,6 +83,11 @@ def test_every_fault_is_listed_at_once(read):
     assert sorted(p.split("row ")[1][0] for p in caught.value.problems) == list("5678")
 
 
+def test_the_misses_of_matched_data_are_not_taken_for_detections(read):
+    with pytest.raises(DataError, match=r"row 3.*is a miss"):
+        read("transect,observer,along,Detected\n01,1,1.5,1\n01,2,1.5,0\n")
+
+
 def test_metres_taken_as_km_are_caught(read):
     with pytest.raises(DataError, match=r"along \(m\)"):
         read("transect,observer,along\n01,1,1500\n1,2,3250\n")
@@ -129,6 +134,13 @@ def test_positions_are_recovered_from_coordinates(read, line):
 
 EQUATOR = "transect,start_lat,start_lon,end_lat,end_lon\nA,0,10,0,11\n"
 POINT = "transect,observer,latitude,longitude\nA,1,-0.001,10.5\n"
+
+
+def test_end_points_give_a_design_its_lengths(read, tmp_path):
+    pytest.importorskip("pyproj")
+    survey = read("transect,observer,along\nA,1,3\n", EQUATOR)
+    design = read_design(tmp_path / "effort.csv", **FLIGHT)
+    assert design.length(1) == survey.design.length(1) == pytest.approx(111.3195, abs=1e-4)
 
 
 def test_south_of_an_eastward_line_is_to_the_right(read):

@@ -126,6 +126,12 @@ def test_a_covariate_named_observer_drops_nothing(read):
     assert sightings.records["observer"].tolist() == ["Ann", "Bo"]
 
 
+def test_a_body_size_is_not_a_group_size(read):
+    sightings = read("distance,size (cm)\n5,140\n")
+    assert sightings.objects["size"].tolist() == [1]
+    assert "no sizes" in sightings.describe()
+
+
 def test_own_column_names_and_observer_labels(read):
     text = FLAT.replace("distance", "Perp (m)").replace("Sample.Label", "line")
     for key in "abc":
@@ -167,6 +173,13 @@ def test_own_column_names_and_observer_labels(read):
 def test_faults_are_named(read, old, new, cause):
     with pytest.raises(DataError, match=cause):
         read(FLAT.replace(old, new))
+
+
+def test_doubts_are_warnings(read):
+    with pytest.warns(LCEWarning, match="row 8: read as an empty transect, though 'sex'"):
+        read(FLAT.replace("01,3,,,,,,", "01,3,,,,,,f").replace("5,4,m", "5,4,f"))
+    with pytest.warns(LCEWarning, match="35 km.*in metres"):
+        read(FLAT, distance_unit="km")
 
 
 def test_all_faults_are_listed_at_once(read):

@@ -61,6 +61,10 @@ ORDINARY = {
     "thousands commas": CLEAN.replace("1234.25", '"1,234.25"'),
     "thousands points": SEMICOLONS.replace("1234", "1.234"),
     "thousands spaces": SEMICOLONS.replace("1234", "1\u00a0234"),
+    "full-width digits": CLEAN.replace("0.5", "０．５"),
+    "zero-width space": CLEAN.replace("Nord", "Nord\u200b"),
+    "markdown fence": f"```csv\n{CLEAN}```\n",
+    "row of dashes": CLEAN.replace("sea\n", "sea\n-,,-,-,\n"),
     "exponent": CLEAN.replace("0.5", "5E-01"),
     "sep line": "sep=;\n" + SEMICOLONS,
     "title": "Survey of 2024, spring\n\n" + CLEAN,
@@ -121,6 +125,8 @@ def test_an_ambiguous_or_damaged_file_names_the_cause(read, kind):
     [
         (ORDINARY["cp1252"], "cp1252. If 'Süd'"),
         (ORDINARY["title"], "header is in row 3"),
+        (CLEAN + "Exported in May\n", "row 4: fewer cells"),
+        (CLEAN + "1.0,1,7,3,Nord\n", "'1.0' and '1'"),
         (CLEAN + "2,1,7\n", "row 4: fewer cells"),
         (CLEAN + "2,1,7,3,NORD\n", "'NORD' and 'Nord'"),
         (CLEAN + "2,1,7,3,Nord\n2,1,8,#DIV/0!,Nord\n", "row 5, column 'depth'"),
@@ -145,7 +151,16 @@ def test_the_encoding_can_be_given(read):
 
 @pytest.mark.parametrize(
     "header",
-    ["along (m)", "Along [m]", "along_m", "along..m.", "along\n(m)", "along in m", "along/m"],
+    [
+        "along (m)",
+        "Along [m]",
+        "along_m",
+        "along..m.",
+        "along\n(m)",
+        "along in m",
+        "along/m",
+        "along（m）",
+    ],
 )
 def test_a_header_gives_the_unit(read, header):
     assert read(f'observer,"{header}"\n1,1500\n').numbers(Problems(), "along") == [1.5]
@@ -154,6 +169,18 @@ def test_a_header_gives_the_unit(read, header):
 @pytest.mark.parametrize("head", ["observer,along\n,(m)\n", ",m\nobserver,along\n"])
 def test_a_row_gives_the_unit(read, head):
     assert read(f"{head}1,1500\n").numbers(Problems(), "along") == [1.5]
+
+
+def test_the_cells_give_the_unit_only_if_all_agree(read):
+    assert read("along\n1500 m\n20m\n").numbers(Problems(), "along").tolist() == [1.5, 0.02]
+    for text in ("along\n1500 m\n20\n", "along\n1500 m\n2 km\n", "along_km\n1500 m\n"):
+        problems = Problems()
+        read(text).numbers(problems, "along")
+        assert "found '1500 m'" in problems.found[0]
+
+
+def test_a_no_break_space_in_a_label_is_a_space(read):
+    assert read("transect,along\nA\u00a01,2\n").frame["transect"][0] == "A 1"
 
 
 def test_one_column_keeps_its_decimal_commas(read):

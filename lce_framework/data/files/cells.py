@@ -162,7 +162,8 @@ def _doubts_about_text(column: Column, origin: Table) -> list[str]:
             ]
     seen: dict[str, str] = {}
     for text in texts[:_LEVELS_COMPARED]:
-        key = " ".join(unicodedata.normalize("NFKC", text).casefold().rstrip(".").split())
+        key = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+        key = key.removesuffix(".0").rstrip(".")
         if seen.setdefault(key, text) != text:
             return [
                 f"{_cell(column, text, origin)}: '{text}' and '{seen[key]}' are spelt differently, "

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lce_framework.arrays import Ints
-from lce_framework.data.files.grid import HEADER_SEARCH, find_header, square, tabulate
+from lce_framework.data.files.grid import HEADER_SEARCH, blank_rows, find_header, square, tabulate
 from lce_framework.data.files.limits import check_size
 from lce_framework.data.files.text import decode
 from lce_framework.data.layout import Layout
@@ -27,6 +27,8 @@ def read_delimited(data: bytes, source: str, layout: Layout, encoding: str | Non
     notes: list[str] = []
     text = decode(data, source, encoding, notes)
     check_size(source, rows=text.count("\n"))
+    if text.startswith("```"):  # Pasted from a page of Markdown.
+        text = re.sub(r"(?m)^```\w*$", "", text)
     if declared := _DECLARATION.match(text):
         text, separator = text[declared.end() :], declared[1]
     else:
@@ -35,12 +37,13 @@ def read_delimited(data: bytes, source: str, layout: Layout, encoding: str | Non
     grid, counts, lines = _split(text, separator, source)
     top, _ = find_header(grid[:HEADER_SEARCH], layout)
     body = np.flatnonzero(counts[top + 1 :] > 1) + top + 1
-    if len(body) and _has_row_names(text, grid[body], counts[body] - counts[top], lines[body[0]]):
+    one_more = len(body) and (counts[body] == counts[top] + 1).all()
+    if one_more and _has_row_names(text, grid[body], lines[body[0]]):
         grid[top] = np.roll(grid[top], 1)
-    elif len(body):
+    elif len(grid):
         width = max((i + 1 for i, cell in enumerate(grid[top]) if cell.strip()), default=0)
-        short = body[counts[body] < width]
-        short = short[(grid[short] != "").any(axis=1)]
+        short = np.flatnonzero(counts[top:] < width) + top
+        short = short[~blank_rows(grid[short])]
         if len(short):
             fault = f"{Table(pd.DataFrame(), source, lines).where(short)}: fewer cells than headers"
             if separator == " ":
@@ -77,6 +80,8 @@ def _find_separator(head: str, layout: Layout, source: str) -> str:
 
 def _split(text: str, separator: str, source: str) -> tuple[NDArray[Any], Ints, Ints]:
     """Return the grid of cells, and each row's number of cells and first line."""
+    if '"' not in text and separator in ",;\t|" and text.strip():
+        return _split_unquoted(text, separator, source)
     cells: list[str] = []
     counts, ends = [], [0]
     reader = _rows(text, separator)
@@ -103,9 +108,29 @@ def _split(text: str, separator: str, source: str) -> tuple[NDArray[Any], Ints, 
     return grid, sizes, lines
 
 
-def _has_row_names(text: str, rows: NDArray[Any], surplus: Ints, line: int) -> bool:
+def _split_unquoted(text: str, separator: str, source: str) -> tuple[NDArray[Any], Ints, Ints]:
+    """Split text in which each line is a row, with pandas, which is quicker than `csv`."""
+    data = text.encode(errors="replace") + b"\n"
+    raw = np.frombuffer(data, dtype=np.uint8)
+    breaks = raw[(raw == ord(separator)) | (raw == ord("\n"))]
+    counts = np.diff(np.flatnonzero(breaks == ord("\n")), prepend=-1)
+    width = int(counts.max())
+    check_size(source, rows=len(counts) - 1, columns=width)
+    # A first line of full width stops pandas from taking any column for an index.
+    header = separator.join(map(str, range(width))).encode() + b"\n"
+    frame = pd.read_csv(
+        io.BytesIO(header + data),
+        sep=separator,
+        dtype=object,
+        na_filter=False,
+        skip_blank_lines=False,
+    )
+    return frame.to_numpy(copy=True), counts, np.arange(len(counts)) + 1
+
+
+def _has_row_names(text: str, rows: NDArray[Any], line: int) -> bool:
     """Whether R's write.table has begun each row with a quoted name that has no header."""
-    if (surplus != 1).any() or (rows[:, -1] == "").all():
+    if (rows[:, -1] == "").all():
         return False
     quoted = text.split("\n", line)[line - 1].startswith('"')
     return quoted and len(set(rows[:, 0])) == len(rows)

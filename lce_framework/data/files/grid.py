@@ -54,17 +54,20 @@ def tabulate(
     grid: NDArray[Any], lines: Ints, layout: Layout, source: str, notes: list[str], separator: str
 ) -> Table:
     """Make a table of a grid, whose rows start on these `lines` of the file."""
-    filled = ~_blank_rows(grid)
+    filled = ~blank_rows(grid)
     if not filled.any():
         raise DataError(f"{source} is empty. Check that it is the right file and was saved whole.")
-    if not filled.all():
+    if filled[: filled.sum()].all():
+        grid, lines = grid[: filled.sum()], lines[: filled.sum()]
+    else:
         grid, lines = grid[filled], lines[filled]
     top, _ = find_header(grid[:HEADER_SEARCH], layout)
     headers = headers_of(grid[top])
     _check_preamble(grid[:top], lines, headers, source, notes)
     start = top + 1
     for row in (top + 1, top - 1):
-        if 0 <= row < len(grid) and (united := _with_units(headers, grid[row], layout)):
+        united = _with_units(headers, grid[row], layout) if 0 <= row < len(grid) else None
+        if united and (row > top or united != headers):
             notes.append(f"{source}, row {lines[row]} was read as the columns' units.")
             headers, start = united, max(start, row + 1)
             break
@@ -72,7 +75,7 @@ def tabulate(
     origin = Table(pd.DataFrame(), source, lines)
     _check_total(grid, origin)
     for index in (index for index, header in enumerate(headers) if not header):
-        used = ~_blank_rows(grid[:, index : index + 1])
+        used = ~blank_rows(grid[:, index : index + 1])
         if not used.any():
             continue
         if any(headers[:index]):
@@ -86,14 +89,16 @@ def tabulate(
     named = [index for index, header in enumerate(headers) if header]
     if len(named) < len(headers):
         grid, headers = grid[:, named], [headers[index] for index in named]
+    for index, name in enumerate(layout.names(headers)):
+        if split := _units_in_cells(grid[:, index], headers[index], name, layout):
+            headers[index], grid[:, index] = split
     return convert(headers, grid, layout, separator, attrs.evolve(origin, notes=tuple(notes)))
 
 
-def _blank_rows(grid: NDArray[Any]) -> Bools:
+def blank_rows(grid: NDArray[Any]) -> Bools:
     rows = np.arange(len(grid))
     for column in grid.T:
-        cells = column[rows].tolist()
-        rows = rows[np.array([isinstance(c, str) and not c.strip() for c in cells], dtype=bool)]
+        rows = rows[~np.fromiter(map(bool, map(str.strip, map(str, column[rows]))), dtype=bool)]
     blank = np.zeros(len(grid), dtype=bool)
     blank[rows] = True
     return blank
@@ -124,7 +129,7 @@ def _with_units(headers: list[str], row: Sequence[Any], layout: Layout) -> list[
     cells = [cell.strip("()[] ") for cell in headers_of(row)]
     if any(map(is_number, cells)):
         return None
-    united, found = list(headers), False
+    united, found = list(headers), set(cells) - {""} == {"-"}
     for index, name in enumerate(layout.names(headers)):
         dimension, cell = layout.known.get(name, "number"), cells[index]
         if dimension == "number" or cell in ("", "-"):
@@ -137,6 +142,24 @@ def _with_units(headers: list[str], row: Sequence[Any], layout: Layout) -> list[
         if name not in layout.apply(alone).factors:
             united[index] = f"{headers[index]} ({cell})"
     return united if found else None
+
+
+def _units_in_cells(
+    cells: NDArray[Any], header: str, name: str, layout: Layout
+) -> tuple[str, list[str]] | None:
+    """Move a unit to the header if every cell ends in it, as a spreadsheet's format may write."""
+    first = next(filter(None, map(label, cells[:HEADER_SEARCH])), "")
+    unit = first.lstrip("0123456789+-., ")
+    if unit == first or layout.known.get(name, "number") == "number":
+        return None
+    united = _with_units([header], [unit], layout)
+    texts = [label(cell) for cell in cells] if united else []
+    if not united or not all(
+        text in ("", "NA") or (text.endswith(unit) and is_number(text.removesuffix(unit).strip()))
+        for text in texts
+    ):
+        return None
+    return united[0], [text.removesuffix(unit) for text in texts]
 
 
 def _check_total(grid: NDArray[Any], origin: Table) -> None:

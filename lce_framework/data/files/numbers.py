@@ -10,7 +10,7 @@ from lce_framework.arrays import Floats
 
 Mark: TypeAlias = Literal[".", ","]
 MARKS: tuple[Mark, Mark] = (".", ",")
-_GAPS = " \u00a0\u202f\u2009'’"
+_GAPS = " '’"
 
 
 def _pattern(mark: Mark) -> str:

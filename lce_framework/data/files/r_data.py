@@ -5,7 +5,6 @@ import gzip
 import io
 import lzma
 import re
-import unicodedata
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -15,6 +14,7 @@ import pandas as pd
 
 from lce_framework.data.files import limits
 from lce_framework.data.files.choice import choose
+from lce_framework.data.files.text import tidy
 from lce_framework.data.layout import Layout
 from lce_framework.data.table import Table
 from lce_framework.errors import DataError, LCEError, require
@@ -89,7 +89,7 @@ def _plain(column: "pd.Series[Any]") -> Any:
         return column.to_numpy(dtype=int) if whole else column.to_numpy(float, na_value=np.nan)
     codes, levels = pd.factorize(column)
     spell = str.upper if column.dtype.kind == "b" else str.strip
-    text = [unicodedata.normalize("NFC", spell(str(level))) or np.nan for level in levels]
+    text = [spell(tidy(str(level))) or np.nan for level in levels]
     return np.array([*text, np.nan], dtype=object)[codes]
 
 

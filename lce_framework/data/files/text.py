@@ -18,6 +18,12 @@ _REMEDY = "Save the file as CSV UTF-8, or name its encoding with encoding= or --
 _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 # Western languages scatter their accents; other scripts fill whole words with high bytes.
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}|(?:[\x81-\x83][\x40-\xfc]){2}")
+_PLAIN = (
+    dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
+    | dict(zip("０１２３４５６７８９．－（）", "0123456789.-()", strict=True))
+)
+_LOOKALIKE = re.compile(f"[{''.join(_PLAIN)}]")
 _ACCENTED_WORD = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
 
 
@@ -45,7 +51,14 @@ def decode(data: bytes, source: str, encoding: str | None, notes: list[str]) -> 
             f"{source}, line {line} holds a NUL byte, so the file is damaged or is not a table. "
             "Save it as CSV, xlsx, RData or rds."
         )
-    return text if text.isascii() else unicodedata.normalize("NFC", text)
+    return tidy(text)
+
+
+def tidy(text: str) -> str:
+    """Give text that looks the same one spelling: composed accents, plain spaces and digits."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", _LOOKALIKE.sub(lambda found: _PLAIN[found[0]], text))
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -3,7 +3,6 @@
 import datetime
 import io
 import math
-import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -15,6 +14,7 @@ import numpy as np
 from lce_framework.data.files.choice import choose
 from lce_framework.data.files.grid import HEADER_SEARCH, find_header, headers_of, square, tabulate
 from lce_framework.data.files.limits import check_size
+from lce_framework.data.files.text import tidy
 from lce_framework.data.layout import Layout
 from lce_framework.data.table import Table
 from lce_framework.errors import DataError, LCEError, require
@@ -63,7 +63,7 @@ def _plain(value: Any) -> str | float:
         return value
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
-    return unicodedata.normalize("NFC", str(value))
+    return tidy(str(value))
 
 
 def _header(sheet: Any, layout: Layout) -> list[str]:

@@ -1,0 +1,177 @@
+"""Says what a file of detections or sightings holds, and everything that is wrong with it."""
+
+import warnings
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from lce_framework.data.files import read_table
+from lce_framework.data.layout import Layout
+from lce_framework.data.readers import read_sightings
+from lce_framework.data.sightings import LAYOUTS
+from lce_framework.data.survey import Survey
+from lce_framework.data.survey_files import DETECTIONS, EFFORT, SurveyFiles
+from lce_framework.data.table import Doubt, Problems, Table
+from lce_framework.errors import DataError, LCEWarning
+from lce_framework.units import base_unit, unit_name
+
+_MATCHED = LAYOUTS["detections"]
+_EITHER = Layout(
+    {**_MATCHED.known, **DETECTIONS.known},
+    DETECTIONS.aliases,
+    marks=_MATCHED.marks + DETECTIONS.marks,
+)
+# What stands in for a design value that was not given. None of them can make a row look faulty.
+_STAND_INS = {"half_width": 10.0, "lag": 1.0, "speed": 0.05}
+_NAMES_SHOWN = 10
+
+
+@attrs.define
+class Inspection:
+    """What was found. `effort_km` is observer 1's, and a count is None if it is not known."""
+
+    file: str
+    kind: str | None = None
+    rows: int | None = None
+    columns: list[str] = attrs.Factory(list)
+    units: dict[str, str] = attrs.Factory(dict)
+    effort_km: float | None = None
+    transects: int | None = None
+    empty_transects: list[str] = attrs.Factory(list)
+    summary: list[str] = attrs.Factory(list)
+    not_given: list[str] = attrs.Factory(list)
+    notes: list[str] = attrs.Factory(list)
+    warnings: list[str] = attrs.Factory(list)
+    problems: list[str] = attrs.Factory(list)
+
+    def take_notes(self, notes: tuple[str, ...]) -> None:
+        for note in notes:
+            if note not in (kept := self.warnings if isinstance(note, Doubt) else self.notes):
+                kept.append(str(note))
+
+    def __str__(self) -> str:
+        lines = []
+        if self.kind is not None:
+            kind = "a survey's detections" if self.kind == "survey" else "matched sightings"
+            lines.append(f"{self.file}: {self.rows} row{'s' * (self.rows != 1)}, read as {kind}")
+            lines.append(f"Columns: {', '.join(self.columns)}")
+        if self.units:
+            lines.append(f"Units: {', '.join(f'{c} in {u}' for c, u in self.units.items())}")
+        lines += self.summary
+        if empty := self.empty_transects:
+            more = f" and {len(empty) - _NAMES_SHOWN} more" * (len(empty) > _NAMES_SHOWN)
+            lines.append(f"Empty transects: {', '.join(empty[:_NAMES_SHOWN])}{more}")
+        if self.not_given:
+            lines.append(f"Not given, so not checked: {', '.join(self.not_given)}")
+        lines += [f"Note: {note}" for note in self.notes]
+        lines += [f"Warning: {warning}" for warning in self.warnings]
+        count = len(self.problems)
+        lines.append(f"{count} problem{'s' * (count > 1)}:" if count else "No problems found.")
+        return "\n".join([*lines, *(f"- {problem}" for problem in self.problems)])
+
+
+def inspect_file(
+    path: str, *, design: dict[str, Any], matched: dict[str, Any], reading: dict[str, Any]
+) -> Inspection:
+    """Inspect a file, given the options for surveys, for sightings and for both.
+
+    It holds sightings if it has distances, unless it also has positions and records no misses.
+    """
+    found = Inspection(path)
+    design, matched = ({k: v for k, v in o.items() if v is not None} for o in (design, matched))
+    try:
+        if design and matched:
+            flags = [f"--{next(iter(given)).replace('_', '-')}" for given in (design, matched)]
+            raise DataError(f"{flags[0]} is for a survey and {flags[1]} for sightings. Give one.")
+        layout = _EITHER.with_columns(reading["columns"])
+        table = read_table(path, layout, encoding=reading["encoding"])
+        found.rows, found.columns = len(table), list(map(str, table.frame.columns))
+        names = set(layout.names(found.columns))
+        unmatched = names & set(DETECTIONS.marks) and "detected" not in names
+        if matched or (not design and names & set(_MATCHED.marks) and not unmatched):
+            found.kind = "sightings"
+            found.take_notes(table.notes)
+            _inspect_sightings(found, matched | reading)
+        else:
+            found.kind = "survey"
+            found.take_notes(table.notes)
+            _inspect_survey(found, design, reading)
+    except DataError as error:
+        found.problems += error.problems
+    return found
+
+
+def _inspect_sightings(found: Inspection, options: dict[str, Any]) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LCEWarning)  # The same doubts are among the notes.
+        sightings = read_sightings(found.file, **options)
+    found.take_notes(sightings.notes)
+    units = (sightings.distance_unit, sightings.effort_unit, sightings.area_unit)
+    found.units = {c: u for c, u in zip(("distance", "effort", "area"), units, strict=True) if u}
+    found.summary = [line for line in str(sightings).splitlines() if line not in sightings.notes]
+    if sightings.has_effort:
+        transects = sightings.transects
+        found.effort_km, found.transects = float(transects["length"].sum()), len(transects)
+        names = transects["transect"]
+        if len(sightings.strata) > 1:
+            names = transects["stratum"] + "/" + names
+        found.empty_transects = names.drop(np.unique(sightings.transect_index())).tolist()
+
+
+def _inspect_survey(found: Inspection, design: dict[str, Any], reading: dict[str, Any]) -> None:
+    effort, strata = design.pop("effort", None), design.pop("strata", None)
+    files = SurveyFiles.read(found.file, effort, strata=strata, **reading)
+    for table, layout in ((files.detections, DETECTIONS), (files.effort, EFFORT)):
+        if table is not None:
+            found.take_notes(table.notes)
+            found.units |= _units(table, layout)
+    found.not_given = [
+        name
+        for name in ("length", *_STAND_INS)
+        if not (name in design or name in files.detections.design or files.gives(name))
+        and not (name == "length" and effort)
+    ]
+    if "length" in found.not_given:
+        files = attrs.evolve(files, effort=_enclosing_effort(files.detections), strata=None)
+    survey = files.survey(**design, **{k: v for k, v in _STAND_INS.items() if k in found.not_given})
+    found.take_notes(survey.table.notes)
+    found.warnings += [doubt for doubt in survey.warnings if doubt not in found.warnings]
+    _summarise(found, survey)
+
+
+def _units(table: Table, layout: Layout) -> dict[str, str]:
+    return {
+        name: unit_name(table.factors[name], kind) if name in table.factors else base_unit(kind)
+        for name, kind in layout.known.items()
+        if kind != "number" and name in table
+    }
+
+
+def _enclosing_effort(detections: Table) -> Table:
+    """Return effort that takes in every detection, so that the other checks can be made."""
+    ignored, names, along = Problems(), {"1"}, np.zeros(1)
+    if "transect" in detections:
+        names = set(detections.labels(ignored, "transect")) - {""} or names
+    if "along" in detections:
+        along = np.append(along, detections.numbers(ignored, "along"))
+    ends = {"start": np.nanmin(along) - 1e-9, "end": np.nanmax(along) + 1e-9}
+    return Table(pd.DataFrame({"transect": sorted(names), **ends}), "the design")
+
+
+def _summarise(found: Inspection, survey: Survey) -> None:
+    lines, design, frame = survey.describe(), survey.design, survey.table.frame
+    if found.not_given:
+        del lines["Design"], lines["Effort"]
+    if len(frame):
+        lines["Positions"] = f"from {frame['along'].min():.6g} to {frame['along'].max():.6g} km"
+    if "length" not in found.not_given:
+        found.effort_km, found.transects = design.length(1), len(design.transects)
+        used = set(frame["transect"])
+        found.empty_transects = [name for name in design.transects if name not in used]
+        plural = "s" * (found.transects > 1)
+        lines.setdefault(
+            "Effort", f"{found.effort_km:.6g} km on {found.transects} transect{plural}"
+        )
+    found.summary = [f"{label}: {line}" for label, line in lines.items()]
