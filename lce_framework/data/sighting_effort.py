@@ -89,8 +89,7 @@ def join(
         table.report(problems, (found < 0) & labelled, keys[-1], fault)
     distinct = known.drop_duplicates()
     if distinct.duplicated(keys).any() if keys else len(distinct) > 1:
-        absent = next(key for key in known.columns if key not in keys)
-        table.require(problems, absent)
+        table.require(problems, *known.columns)
     return found
 
 

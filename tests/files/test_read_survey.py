@@ -163,6 +163,7 @@ def test_south_of_an_eastward_line_is_to_the_right(read):
         (POINT, EQUATOR + "A,0,11,1,11\n", "row 3.*other end points"),
         (POINT, EQUATOR.replace("11", "10"), "ends where it starts"),
         (POINT, EQUATOR.replace("n\n", "n,length\n").replace("11", "11,60"), "does not match"),
+        (POINT, "start_lat,end_lat\n0,0\n1,1\n", "no column 'start_longitude'"),
         (POINT, "transect,length\nA,100\n", "no column 'start_latitude'"),
     ],
 )

@@ -79,6 +79,9 @@ ORDINARY = {
     "padding": CLEAN.replace(",", " , "),
     "NA": CLEAN.replace(",,", ",NA,"),
     "write.csv": '"",' + CLEAN.replace("\n01", '\n"1",01').replace("\n1,", '\n"2",1,'),
+    "write.table unquoted": CLEAN.replace("\n01", "\n1,01")
+    .replace("d\n1,2", "d\n2,1,2")
+    .replace(",", "\t"),
     "write.table": '"transect" "observer" "along" "depth" "sea"\n'
     '"1" "01" 1 0.5 12 "Süd"\n"2" "1" 2 1234.25 NA "Nord"\n',
 }
@@ -97,6 +100,7 @@ REFUSED = {
     "nul": (CLEAN.replace("Nord", "Nord\0"), "line 3.*NUL"),
     "cut utf-16": (CLEAN.encode("utf-16")[:-1], "utf-16"),
     "cut gzip": (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+    "one long line": ("x" * 200_000, "too long"),
     "xls": (b"\xd0\xcf\x11\xe0" + bytes(99), "old xls"),
     "unquoted decimal commas": ("transect,along\n1,10,5\n2,12,3\n", "rows 2, 3.*decimal comma"),
     "two decimal marks": ("observer;along\n1;0,5\n2;0.7\n", "row 2.*one decimal mark"),

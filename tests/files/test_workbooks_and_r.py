@@ -102,6 +102,15 @@ def test_a_table_within_an_r_list_is_chosen_by_name(tmp_path):
     assert chosen.records["distance"].tolist() == [2]
 
 
+def test_a_function_in_a_workspace_does_not_hide_the_table(tmp_path):
+    path = tmp_path / "a.RData"
+    rdata.write_rda(path, {"f": None, "x": pd.DataFrame({"distance": [2.0]})}, compression=None)
+    null, closure = b"\0\0\0\xfe", b"\0\0\4\3" + b"\0\0\0\xfd" + 2 * b"\0\0\0\xfe"
+    assert b"f" + null in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(b"f" + null, b"f" + closure))
+    assert read_sightings(path, distance_unit="m").records["distance"].tolist() == [2]
+
+
 def test_files_that_are_cut_short_or_lack_their_extra(tmp_path, monkeypatch):
     rdata.write_rds(tmp_path / "a.rds", pd.DataFrame({"along": np.arange(9.0)}), compression=None)
     book = workbook(tmp_path / "a.xlsx", Seen=SEEN)

@@ -38,7 +38,7 @@ def read_delimited(data: bytes, source: str, layout: Layout, encoding: str | Non
     top, _ = find_header(grid[:HEADER_SEARCH], layout)
     body = np.flatnonzero(counts[top + 1 :] > 1) + top + 1
     one_more = len(body) and (counts[body] == counts[top] + 1).all()
-    if one_more and _has_row_names(text, grid[body], lines[body[0]]):
+    if one_more and _has_row_names(text, separator, grid[body], lines[body[0]]):
         grid[top] = np.roll(grid[top], 1)
     elif len(grid):
         width = max((i + 1 for i, cell in enumerate(grid[top]) if cell.strip()), default=0)
@@ -112,7 +112,10 @@ def _split_unquoted(text: str, separator: str, source: str) -> tuple[NDArray[Any
     """Split text in which each line is a row, with pandas, which is quicker than `csv`."""
     data = text.encode(errors="replace") + b"\n"
     raw = np.frombuffer(data, dtype=np.uint8)
-    breaks = raw[(raw == ord(separator)) | (raw == ord("\n"))]
+    ends = np.flatnonzero((raw == ord(separator)) | (raw == ord("\n")))
+    if np.diff(ends, prepend=0).max() > csv.field_size_limit():
+        raise DataError(f"{source} has a cell too long to be data. Check that it is a table.")
+    breaks = raw[ends]
     counts = np.diff(np.flatnonzero(breaks == ord("\n")), prepend=-1)
     width = int(counts.max())
     check_size(source, rows=len(counts) - 1, columns=width)
@@ -128,9 +131,11 @@ def _split_unquoted(text: str, separator: str, source: str) -> tuple[NDArray[Any
     return frame.to_numpy(copy=True), counts, np.arange(len(counts)) + 1
 
 
-def _has_row_names(text: str, rows: NDArray[Any], line: int) -> bool:
-    """Whether R's write.table has begun each row with a quoted name that has no header."""
+def _has_row_names(text: str, separator: str, rows: NDArray[Any], line: int) -> bool:
+    """Whether R's write.table has begun each row with a name that has no header."""
     if (rows[:, -1] == "").all():
         return False
     quoted = text.split("\n", line)[line - 1].startswith('"')
-    return quoted and len(set(rows[:, 0])) == len(rows)
+    # Between commas, unquoted numbers could as well be the halves of a decimal comma.
+    counted = separator != "," and rows[:, 0].tolist() == [str(i + 1) for i in range(len(rows))]
+    return counted or (quoted and len(set(rows[:, 0])) == len(rows))

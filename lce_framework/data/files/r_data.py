@@ -16,7 +16,7 @@ from lce_framework.data.files import limits
 from lce_framework.data.files.choice import choose
 from lce_framework.data.files.text import tidy
 from lce_framework.data.layout import Layout
-from lce_framework.data.table import Table
+from lce_framework.data.table import Doubt, Table
 from lce_framework.errors import DataError, LCEError, require
 
 _UNPACKERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
@@ -54,7 +54,7 @@ def read_r_data(data: bytes, source: str, layout: Layout, wanted: str | None) ->
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # rdata warns of classes that it leaves as numbers.
-            content = rdata.conversion.convert(rdata.parser.parse_data(data))
+            content, skipped = _convert(rdata, rdata.parser.parse_data(data))
         tables = dict(_tables(content, "", source))
     except LCEError:
         raise
@@ -66,9 +66,36 @@ def read_r_data(data: bytes, source: str, layout: Layout, wanted: str | None) ->
     name = choose({n: list(t.frame.columns) for n, t in tables.items()}, wanted, layout, source)
     frame, design = tables[name].frame, tables[name].design
     limits.check_size(source, rows=len(frame), columns=frame.shape[1])
-    notes = (f"{source}: the table '{name}' was read.",) if len(tables) > 1 else ()
+    notes: tuple[str, ...] = ()
+    if skipped and wanted is None:
+        notes = (Doubt(f"{source}: '{name}' was read, but {', '.join(skipped)} could not be."),)
+    elif len(tables) > 1:
+        notes = (f"{source}: the table '{name}' was read.",)
     source = f"{source}#{name}" if notes else source
     return Table(frame, source, np.arange(len(frame)) + 1, notes=notes, design=design)
+
+
+def _convert(rdata: Any, parsed: Any) -> tuple[Any, list[str]]:
+    """Return a file's content, and the names of any lists in a workspace that defeat rdata."""
+
+    def convert(node: Any) -> Any:
+        try:
+            return rdata.conversion.convert(node, default_encoding=parsed.extra.encoding or "utf-8")
+        except UnicodeDecodeError:  # Before R 3.6, a file did not state its encoding.
+            return rdata.conversion.convert(node, default_encoding="cp1252")
+
+    node, kinds = parsed.object, rdata.parser.RObjectType
+    if node.info.type != kinds.LIST:
+        return convert(node), []
+    content, skipped = {}, []
+    while node.info.type == kinds.LIST:
+        name, (value, node) = str(convert(node.tag)), node.value
+        if value.info.type == kinds.VEC:  # Functions and plain vectors hold no table.
+            try:
+                content[name] = convert(value)
+            except Exception:  # A fitted model, say, must not hide the data beside it.
+                skipped.append(name)
+    return content, skipped
 
 
 def _tables(content: Any, name: str, source: str) -> Iterator[tuple[str, Table]]:
