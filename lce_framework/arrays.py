@@ -14,7 +14,9 @@ Bools: TypeAlias = NDArray[np.bool_]
 def vector(entries: Sequence[ArrayLike]) -> Floats:
     """Stack arrays that broadcast together into vectors of shape `(..., len(entries))`."""
     # Each entry stays contiguous in memory, which keeps numpy's inner loops long.
-    out = np.empty((len(entries), *np.broadcast_shapes(*map(np.shape, entries))))
+    if len(entries) > 32:
+        return np.moveaxis(np.array(np.broadcast_arrays(*entries), dtype=float), 0, -1)
+    out = np.empty((len(entries), *np.broadcast(*entries).shape))
     for index, entry in enumerate(entries):
         out[index] = entry
     return out.transpose(*range(1, out.ndim), 0)
@@ -44,3 +46,21 @@ def distinct(*columns: NDArray[Any]) -> tuple[Ints, Ints]:
     group = np.empty(len(order), dtype=np.intp)
     group[order] = np.cumsum(new) - 1
     return order[new], group
+
+
+class Sums:
+    """Sums entries by owner, along axis 1. The owners are in order, and there are `size` in all."""
+
+    def __init__(self, owner: Ints, size: int) -> None:
+        new = np.ones(len(owner), dtype=bool)
+        new[1:] = owner[1:] != owner[:-1]
+        self._first, self._owners, self._size = np.flatnonzero(new), owner[new], size
+
+    def __call__(self, values: Floats) -> Floats:
+        if len(self._first) < values.shape[1]:
+            values = np.add.reduceat(values, self._first, axis=1)
+        if len(self._first) == self._size:
+            return values
+        totals = np.zeros((len(values), self._size, *values.shape[2:]))
+        totals[:, self._owners] = values
+        return totals

@@ -1,34 +1,82 @@
 """Runs many independent tasks on any `concurrent.futures.Executor`."""
 
 import contextlib
-import itertools
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from typing import TypeVar
+import uuid
+import warnings
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from typing import Any, Generic, TypeVar
 
-from lce_framework.errors import LCEError
+from lce_framework.errors import LCEError, LCEWarning, require
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _WORTH_PROCESSES = 4.0  # Seconds of work that repay starting worker processes.
 _BATCH_SECONDS = 0.5
+_MIN_BATCHES = 64
 _MAX_QUEUED = 1024
 _MAX_ATTEMPTS = 5
+_CONNECT_SECONDS = 10
 
 
-def _run_batch(function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
-    return [function(task) for task in tasks]
+class _Batch(Generic[Task, Result]):
+    """Tasks sent to a worker together. Calling it gives their results and the seconds taken."""
+
+    def __init__(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> None:
+        self.function, self.tasks = function, tasks
+
+    def __call__(self) -> tuple[list[Result], float]:
+        started = time.perf_counter()
+        return [self.function(task) for task in self.tasks], time.perf_counter() - started
+
+    def __dask_tokenize__(self) -> str:
+        # Dask remembers work by its content, and would answer a retry with the first failure.
+        return uuid.uuid4().hex
 
 
-def _local_pool() -> Executor:
+def _local_pool(workers: int | None = None) -> Executor:
     from joblib import cpu_count
     from joblib.externals.loky import get_reusable_executor
 
     single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    pool: Executor = get_reusable_executor(max_workers=cpu_count(), env=single)
+    pool: Executor = get_reusable_executor(max_workers=workers or cpu_count(), env=single)
     return pool
+
+
+@contextlib.contextmanager
+def open_executor(
+    *, workers: int | None = None, scheduler: str | None = None
+) -> Iterator[Executor | None]:
+    """Give the executor for so many local workers or a dask scheduler; with neither, None."""
+    if scheduler is not None:
+        distributed = require("distributed", "dask", "A cluster")
+        try:
+            client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise LCEError(
+                f"Cannot reach a dask scheduler at {scheduler}: {error}. Give the address that "
+                "the scheduler printed when it started, such as tcp://HOST:8786."
+            ) from error
+        with client:
+            if not client.nthreads():
+                message = "The cluster has no workers yet. The work starts when one joins."
+                warnings.warn(message, LCEWarning, stacklevel=1)
+            yield client.get_executor()
+    elif workers == 1:
+        with ThreadPoolExecutor(1) as serial:
+            yield serial
+    else:
+        yield None if workers is None else _local_pool(workers)
 
 
 @contextlib.contextmanager
@@ -51,28 +99,31 @@ def run_tasks(
     *,
     executor: Executor | None = None,
     progress: str | None = None,
-) -> Iterator[tuple[int, Result]]:
+) -> Generator[tuple[int, Result], None, None]:
     """Yield `(index, function(tasks[index]))` for every task, in the order that they finish.
 
     Without an executor, long work goes to all local cores and short work stays in this process.
     Work lost with a worker is run again. `progress` labels a progress bar on standard error.
     """
+    if executor is not None and not isinstance(executor, Executor):
+        raise LCEError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
+            "For a dask client, give client.get_executor()."
+        )
     with _progress_bar(progress, len(tasks)) as advance:
-        done, batch_size, started = 0, 1, time.perf_counter()
+        done, spent = 0, 0.0
         # The first tasks run here to learn their cost. The very first may include imports.
-        while done < len(tasks):
-            if done >= 2:
-                each = max(time.perf_counter() - started, 1e-6) / (done - 1)
-                batch_size = max(1, min(int(_BATCH_SECONDS / each), len(tasks) // 16))
-                if executor is not None or each * (len(tasks) - done) > _WORTH_PROCESSES:
-                    break
+        while executor is None and done < len(tasks):
+            if done >= 2 and spent / (done - 1) * (len(tasks) - done) > _WORTH_PROCESSES:
+                break
+            started = time.perf_counter()
             result = function(tasks[done])
-            started = started if done else time.perf_counter()
+            spent += (time.perf_counter() - started) * bool(done)
             advance()
             yield done, result
             done += 1
-        batches = [range(i, len(tasks))[:batch_size] for i in range(done, len(tasks), batch_size)]
-        for index, result in _distribute(function, tasks, batches, executor):
+        rest = deque(range(done, len(tasks)))
+        for index, result in _distribute(function, tasks, rest, executor):
             advance()
             yield index, result
 
@@ -80,35 +131,56 @@ def run_tasks(
 def _distribute(
     function: Callable[[Task], Result],
     tasks: Sequence[Task],
-    batches: list[range],
+    waiting: deque[int],
     executor: Executor | None,
 ) -> Iterator[tuple[int, Result]]:
-    for _ in range(_MAX_ATTEMPTS):
-        if not batches:
-            return
-        pool, waiting, lost = executor or _local_pool(), iter(batches), []
-        running: dict[Future[list[Result]], range] = {}
-        try:
-            while True:
-                for batch in itertools.islice(waiting, _MAX_QUEUED - len(running)):
-                    try:
-                        running[pool.submit(_run_batch, function, [tasks[i] for i in batch])] = (
-                            batch
-                        )
-                    except BrokenExecutor:
-                        lost.append(batch)
-                if not running:
-                    break
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    batch = running.pop(future)
-                    if isinstance(future.exception(), BrokenExecutor):
-                        lost.append(batch)
-                    else:
-                        yield from zip(batch, future.result(), strict=True)
-        finally:
-            for future in running:
-                future.cancel()
-        batches = [*lost, *waiting]
-        executor = None  # A broken pool stays broken, so the rest runs on the local cores.
-    if batches:
-        raise LCEError("Worker processes keep dying. Free some memory, or use fewer workers.")
+    """Keep the workers fed with batches, and put lost tasks back at the head of the queue."""
+    running: dict[Future[tuple[list[Result], float]], list[int]] = {}
+    losses: Counter[int] = Counter()
+    pool, broken, finished, spent = executor, False, 0, 0.0
+
+    def requeue(batch: list[int]) -> None:
+        losses.update(batch)
+        if max(losses[index] for index in batch) >= _MAX_ATTEMPTS:
+            raise LCEError("Worker processes keep dying. Free some memory, or use fewer workers.")
+        waiting.extendleft(reversed(batch))
+
+    try:
+        while waiting or running:
+            if pool is None or (broken and not running):
+                if pool is not None and pool is executor:
+                    message = "The executor lost a worker and broke. The rest runs on local cores."
+                    warnings.warn(message, LCEWarning, stacklevel=1)
+                pool, broken = _local_pool(), False
+            # Tasks go singly, and few at a time, until their cost is known.
+            size = int(_BATCH_SECONDS * finished / max(spent, 1e-9))
+            size = max(1, min(size, len(tasks) // _MIN_BATCHES))
+            while waiting and not broken and len(running) < min(16 + 2 * finished, _MAX_QUEUED):
+                batch = [waiting.popleft() for _ in range(min(size, len(waiting)))]
+                try:
+                    running[pool.submit(_Batch(function, [tasks[i] for i in batch]))] = batch
+                except BrokenExecutor:
+                    broken = True
+                    requeue(batch)
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                batch = running.pop(future)
+                if _lost(future):
+                    broken |= not future.cancelled() and isinstance(
+                        future.exception(), BrokenExecutor
+                    )
+                    requeue(batch)
+                else:
+                    results, seconds = future.result()
+                    finished, spent = finished + len(batch), spent + seconds
+                    yield from zip(batch, results, strict=True)
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _lost(future: Future[Any]) -> bool:
+    """Tell work that vanished with its worker from work that raised an error of its own."""
+    if future.cancelled():
+        return True
+    error = future.exception()
+    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"

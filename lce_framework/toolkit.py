@@ -17,7 +17,7 @@ from lce_framework.components.hookspecs import Factories
 from lce_framework.components.movement import Reach
 from lce_framework.components.registry import installed
 from lce_framework.components.states import Passage, Strip, Values, passage_time
-from lce_framework.data.table import Problems, Table
+from lce_framework.data.table import Problems, Table, label
 from lce_framework.errors import suggest
 from lce_framework.inference.derivatives import (
     Expansion,
@@ -36,7 +36,7 @@ from lce_framework.results.abundance import abundance_table, total_estimate
 from lce_framework.results.bootstrap import choose_seed
 from lce_framework.results.charts import Chart, Layer
 from lce_framework.results.goodness import compare_counts
-from lce_framework.units import Quantity, parse_quantity
+from lce_framework.units import Quantity, parse_quantity, unit_factor
 
 __all__ = [
     "Bools",
@@ -72,6 +72,7 @@ __all__ = [
     "gauss_legendre",
     "installed",
     "jacobian",
+    "label",
     "lazy_exports",
     "matrix",
     "maximise",
@@ -85,6 +86,7 @@ __all__ = [
     "survey_input",
     "tau_option",
     "total_estimate",
+    "unit_factor",
     "vector",
     "wald",
     "with_tau",

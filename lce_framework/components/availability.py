@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from lce_framework.arrays import Floats, Ints
+from lce_framework.components.detection import Detection
 from lce_framework.components.states import EXPOSURES, Passage, State, Values
 from lce_framework.errors import ModelError
 from lce_framework.inference.parameters import Parameter
@@ -32,6 +33,10 @@ class Availability(Protocol):
     def transition(self, values: Values, passage: Passage) -> Floats:
         """Return Γ, from the state at the first pass to that at the second: `(..., S, S)`."""
         ...
+
+    def check(self, detection: Detection) -> None:
+        """Raise `ModelError` if it cannot work with this detection model."""
+        return None
 
     def width(self, passage: Passage) -> Floats | None:
         """If the states are places across the line, return the km that they span together."""
@@ -112,10 +117,10 @@ class Kronecker(Availability):
     @property
     def states(self) -> Sequence[State]:
         return tuple(
-            State(
-                f"{a.name}, {b.name}",
-                max(a.exposure, b.exposure, key=EXPOSURES.index),
-                distance=b.distance if a.distance is None else a.distance,
+            attrs.evolve(
+                b if a.distance is None else a,
+                name=f"{a.name}, {b.name}",
+                exposure=max(a.exposure, b.exposure, key=EXPOSURES.index),
             )
             for a in self.outer.states
             for b in self.inner.states
@@ -133,6 +138,10 @@ class Kronecker(Availability):
         product = np.multiply(a[:, None, :, None], b[None, :, None, :], order="C")
         size = len(a) * len(b)
         return product.reshape(size, size, *product.shape[4:]).transpose(*range(2, ndim), 0, 1)
+
+    def check(self, detection: Detection) -> None:
+        self.outer.check(detection)
+        self.inner.check(detection)
 
     def width(self, passage: Passage) -> Floats | None:
         outer, inner = self.outer.width(passage), self.inner.width(passage)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from lce_framework.arrays import Floats, Ints
 from lce_framework.components.states import State, Values
+from lce_framework.data.table import Problems, Table
 from lce_framework.inference.parameters import Parameter
 
 Record = Mapping[str, NDArray[Any]]
@@ -43,6 +44,10 @@ class Detection(Protocol):
     def columns(self) -> Sequence[str]:
         """The numeric columns of the detections, beyond position, that say what was recorded."""
         return ()
+
+    def check_records(self, table: Table, problems: Problems) -> None:
+        """Report any value in `columns` that could not have been recorded."""
+        return None
 
     def recorded(
         self, values: Values, states: Sequence[State], distance: Floats | None, record: Record

@@ -9,7 +9,7 @@ import enum
 import attrs
 import numpy as np
 
-from lce_framework.arrays import Floats, Ints, distinct
+from lce_framework.arrays import Floats, Ints, Sums, distinct
 from lce_framework.components.detection import Record
 from lce_framework.data.survey import Survey
 from lce_framework.data.table import Problems
@@ -48,6 +48,7 @@ class Located:
         table.require(problems, *needed)
         problems.raise_any()
         record = {name: table.numbers(problems, name)[rows] for name in needed}
+        parts.detection.check_records(table, problems)
         problems.raise_any()
         return cls(
             survey,
@@ -65,16 +66,7 @@ class Uses:
     owner: Ints
     case: Ints
     source: Ints
-
-    def total(self, values: Floats, size: int) -> Floats:
-        """Sum values `(rows, entries)` by owner."""
-        first = np.flatnonzero(np.diff(self.owner, prepend=-1))
-        if len(first) == size == len(self.owner):
-            return values
-        totals = np.zeros((len(values), size))
-        if len(first):
-            totals[:, self.owner[first]] = np.add.reduceat(values, first, axis=1)
-        return totals
+    total: Sums
 
 
 class Cases:
@@ -133,9 +125,10 @@ class Cases:
         #: Which detection's record each case uses; any will do for a case that is about none.
         self.detection = detection[chosen]
         ends = np.cumsum([0, *sizes])
-        self.uses = [
-            Uses(*(column[ends[r] : ends[r + 1]] for column in (owner, case, source))) for r in Role
-        ]
+        self.uses = []
+        for r, size in enumerate((n_first, len(sources), n_first, len(second), len(sources))):
+            own = slice(ends[r], ends[r + 1])
+            self.uses.append(Uses(owner[own], case[own], source[own], Sums(owner[own], size)))
 
     def having(self, *roles: Role) -> Ints:
         """The cases of these consecutive roles."""

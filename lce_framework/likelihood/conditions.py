@@ -257,8 +257,10 @@ class Conditions:
         return {name: self.parameters.group_values(theta, name) for name in names}
 
     def density(self, theta: Floats) -> Floats:
-        """Return the density on each source piece: `(rows, pieces)`."""
-        return self.parameters.group_values(theta, "density")[:, self.density_group]
+        """Return the density on each source piece: `(rows, pieces)`, or `(rows, 1)` if even."""
+        values = self.parameters.group_values(theta, "density")
+        values = values if values.shape[1] == 1 else values[:, self.density_group]
+        return values if len(values) == len(theta) else values.repeat(len(theta), axis=0)
 
     @functools.cached_property
     def _every_kind(self) -> Site:

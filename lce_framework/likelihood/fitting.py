@@ -127,6 +127,8 @@ def _starts(problem: Problem, given: Mapping[str, Any]) -> tuple[list[Floats], L
     shared = {name: problem.model.fixed[name] for name in problem.model.fixed_se}
     if parts.across:
         shared |= parts.detection.start(np.abs(problem.weights.located.across))
+    elif places := [state.distance for state in parts.states if state.distance is not None]:
+        shared |= parts.detection.start(np.array(places))
     guesses = []
     for factor in (1.0,) if excess.z > _CLEAR or given else (1.0, 0.25, 3.0):
         variance = (factor * excess.spread) ** 2
@@ -136,7 +138,7 @@ def _starts(problem: Problem, given: Mapping[str, Any]) -> tuple[list[Floats], L
     likelihood = problem.likelihood(problem.first_d_max(starts[0]))
     if "density" in parameters.free and not any(name.startswith("density") for name in given):
         animals = len(survey) - min(excess.duplicates, len(survey) / 2)
-        expected = likelihood.expected(starts[0])
+        expected = problem.weights.expected(starts[0])
         if not 0 < expected < np.inf:
             raise ModelError("Under this model no animal can be detected. Check the fixed values.")
         starts = [parameters.point({**guess, "density": animals / expected}) for guess in guesses]
@@ -175,7 +177,7 @@ def _check_design(problem: Problem, likelihood: Likelihood, optimum: Optimum) ->
     looking well determined. Away from boundaries, the information shows the ridge.
     """
     parameters, parts = problem.parameters, problem.conditions.parts
-    movement = {each.name for each in parts.movement.parameters}
+    movement = set(parts.movement_names)
     physical = {"density", *parts.animal_names, *parts.detection_names}
     if (
         len(optimum.confounded)

@@ -97,6 +97,7 @@ class Parts:
     position_error: float
     false_positives: tuple[float, float]
     parameters: tuple[Parameter, ...]
+    movement_names: tuple[str, ...]
     animal_names: tuple[str, ...]
     detection_names: tuple[str, ...]
 
@@ -112,6 +113,7 @@ class Parts:
         states = tuple(availability.states)
         try:
             detection.check(states, model.across)
+            availability.check(detection)
         except ModelError as error:
             raise ModelError(
                 f"The detection model '{component_name(model.detection)}' cannot be used with the "
@@ -136,6 +138,11 @@ class Parts:
         if len(rates) != 2:
             raise ModelError("Give false_positives one rate, or one for each of the two observers.")
         first, second = (_not_negative(rate, "density", "false_positives") for rate in rates)
+        if detection.columns and (first or second):
+            raise ModelError(
+                f"false_positives cannot be used with '{component_name(model.detection)}', which "
+                f"does not say what a false detection's {', '.join(detection.columns)} would be."
+            )
         return cls(
             movement=movement,
             apparent=movement.with_position_error(error_size) if error_size else movement,
@@ -147,6 +154,7 @@ class Parts:
             position_error=error_size,
             false_positives=(first, second),
             parameters=parameters,
+            movement_names=tuple(each.name for each in movement.parameters),
             animal_names=tuple(each.name for each in animal),
             detection_names=tuple(each.name for each in detecting),
         )

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lce_framework.arrays import Floats
+from lce_framework.arrays import Floats, Sums
 from lce_framework.likelihood.cases import Cases, Located, Role
 from lce_framework.likelihood.conditions import Conditions, Site
 from lce_framework.likelihood.line import (
@@ -48,7 +48,6 @@ class _Tiles:
     ) -> None:
         self._conditions, self._role = conditions, role
         which = cases.having(role)
-        self._count = len(which)
         site = conditions.site(cases.source_kind[which], cases.target_kind[which])
         places = [_sides(site, second, len(which)) for second in (False, True)]
         if role != Role.MISSED:
@@ -66,10 +65,10 @@ class _Tiles:
         useful = np.diff(bends, axis=-1) > 1e-12
         useful &= conditions.searched[cases.source_kind[which]][:, None, None, None]
         *place, part = np.nonzero(useful)
-        self._owner, case = place[0], which[place[0]]
+        self._total, case = Sums(place[0], len(which)), which[place[0]]
         self._shifts = bends[(*place, part)], bends[(*place, part + 1)]
         self._ends = [end[tuple(place)] for end in (low1, high1, low2, high2)]
-        self._centres = centre1[self._owner], centre2[self._owner]
+        self._centres = centre1[place[0]], centre2[place[0]]
         self._cases, self._case = cases, case
         self._record = {
             name: column[cases.detection[case]] for name, column in located.record.items()
@@ -156,10 +155,7 @@ class _Tiles:
     def __call__(self, batch: Batch) -> Floats:
         """Return the integral and, for MISSED, its first moment: `(points, cases, 1 or 2)`."""
         tiles = np.concatenate([block(batch) for block in self._blocks], axis=1)
-        totals = np.zeros((len(tiles), self._count, tiles.shape[-1]))
-        if len(first := np.flatnonzero(np.diff(self._owner, prepend=-1))):
-            totals[:, self._owner[first]] = np.add.reduceat(tiles, first, axis=1)
-        return totals
+        return self._total(tiles)
 
 
 class _Strips:

@@ -8,7 +8,7 @@ from lce_framework.data.survey import Survey
 _SAMPLE = 20_000
 _RATIO, _RADII = 1.6, 18
 _FASTEST = 0.03  # km/s, beyond any animal that a survey could follow.
-_MEDIAN_GAP = 0.6745  # In standard deviations.
+_WITHIN_ONE_SD = 0.683
 
 
 @attrs.frozen
@@ -50,7 +50,9 @@ def close_pairs(survey: Survey) -> Excess:
     best = int(z.argmax())
     if z[best] <= 0:
         return Excess(1e-3 * lag, 0.0, 0.0)
+    # Look a little farther out, to take in the tails, unless chance pairs swamp them there.
+    best += int(best + 1 < len(z) and z[best + 1] > 0.75 * z[best])
     chance = ring_pairs[best] / ring_effort[best] * effort[: best + 1]
     growth = np.maximum.accumulate(pairs[: best + 1] - chance)
-    half = np.exp(np.interp(excess[best] / 2, growth, np.log(radii[: best + 1])))
-    return Excess(float(half / _MEDIAN_GAP), float(excess[best] * stride), float(z[best]))
+    radius = np.exp(np.interp(excess[best] * _WITHIN_ONE_SD, growth, np.log(radii[: best + 1])))
+    return Excess(float(radius), float(excess[best] * stride), float(z.max()))

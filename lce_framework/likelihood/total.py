@@ -60,7 +60,8 @@ class Likelihood:
         return float(getattr(self.pairing_sum, "approximated", 0.0))
 
     def _log_weights(self, terms: Terms) -> Floats:
-        return terms.both - terms.first[:, self.pairs.first] - terms.second[:, self.pairs.second]
+        first, second = self.pairs.first, self.pairs.second
+        return terms.both - terms.first.take(first, axis=1) - terms.second.take(second, axis=1)
 
     def _sum(self, log_weights: Floats) -> tuple[float, Floats]:
         doubtful = self.graph.n_pairs  # Pairs that are certain come last.
@@ -100,7 +101,7 @@ class Likelihood:
 
     def _pairing(self, theta: Floats, terms: Terms) -> Pairing:
         """Sum over pairings at `theta`, the first row of `terms`."""
-        centre = Terms(terms.first[:1], terms.second[:1], terms.both[:1], terms.expected[:1])
+        centre = Terms(*(each[:1].copy() for each in attrs.astuple(terms, recurse=False)))
         log_weights = self._log_weights(centre)[0]
         value = centre.first.sum() + centre.second.sum() + self._exposure(theta[None], centre).sum()
         if math.isfinite(value + log_weights.sum()):
@@ -115,11 +116,8 @@ class Likelihood:
 
     def at(self, theta: Floats) -> Pairing:
         """Evaluate the survey's own likelihood at one point."""
-        return self._pairing(theta, self.weights(theta[None], self._intensity)(slice(None)))
-
-    def expected(self, theta: Floats) -> float:
-        """Λ, the number of distinct animals expected to be seen."""
-        return float(self.weights(theta[None], self._intensity)(slice(None)).expected.sum())
+        with np.errstate(all="ignore"):
+            return self._pairing(theta, self.weights(theta[None], self._intensity)(slice(None)))
 
     def __call__(self, theta: Floats) -> Expansion:
         """Return the value, gradient and Hessian.
@@ -199,7 +197,10 @@ class Likelihood:
             return np.zeros(0), np.zeros(0)
         intensity = PairIntensity(weights.conditions, weights.located, pairs)
         log_c = intensity.log(weights.batch(theta[None])[0]) + weights.log_marks(theta[None], pairs)
-        log_c += np.log(weights.conditions.density(theta[None]))[:, intensity.source]
+        density = np.broadcast_to(
+            weights.conditions.density(theta[None]), pairing.terms.expected.shape
+        )
+        log_c += np.log(density[:, intensity.source])
         log_r = (
             log_c[0] - pairing.terms.first[0, pairs.first] - pairing.terms.second[0, pairs.second]
         )

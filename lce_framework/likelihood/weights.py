@@ -8,6 +8,7 @@ import numpy as np
 
 from lce_framework.arrays import Floats, Ints
 from lce_framework.data.survey import Survey
+from lce_framework.inference.derivatives import stencil
 from lce_framework.likelihood.cases import Cases, Located, Role
 from lce_framework.likelihood.conditions import Conditions
 from lce_framework.likelihood.line import (
@@ -26,18 +27,21 @@ from lce_framework.likelihood.marks import Mark
 from lce_framework.likelihood.plane import WithPositions
 from lce_framework.pairs.candidates import Candidates
 
+Integrate = Callable[[Batch], tuple[Floats, Floats]]
 _TINY = 1e-300
-_ROOM = 1.5  # Cases are listed for shifts this much longer than are needed now.
+_ROOM = 1.8  # Cases are listed for shifts this much longer than are needed now.
 
 
 @attrs.frozen(eq=False)
 class Terms:
-    """One row for each point: log a, log b, log c, and Λ on each source piece."""
+    """One row for each point: log a, log b and log c; and on each source piece, Λ and
+    observer 1's detections per km."""
 
     first: Floats
     second: Floats
     both: Floats
     expected: Floats
+    rates: Floats
 
 
 class PairIntensity:
@@ -109,7 +113,8 @@ class Weights:
         self.survey, self.conditions = survey, conditions
         self.located = Located.of(survey, conditions)
         self._marks = [Mark(survey.table, column) for column in marks]
-        self._cases: Cases | None = None
+        self._listed: tuple[Cases, Integrate] | None = None
+        self._patterns: dict[int, tuple[list[tuple[tuple[str, ...], Ints, Ints]], Ints]] = {}
         self._limits = (0.0, 0.0)
         parts, design, sources = conditions.parts, survey.design, conditions.sources
         self._length = np.where(conditions.searched[sources.kind], sources.end - sources.start, 0.0)
@@ -124,78 +129,90 @@ class Weights:
             for o, rate in zip((1, 2), parts.false_positives, strict=True)
         ]
 
-    def _integrals(self, centre: Floats) -> tuple[Cases, Callable[[Batch], tuple[Floats, Floats]]]:
+    def _integrals(self, centre: Floats) -> tuple[Cases, Integrate]:
+        """Return the cases, listing them anew if the movement at `centre` has outgrown them."""
         reach = self.conditions.reach(centre, TAIL)
         fits = all(limit / 4 < r <= limit for r, limit in zip(reach, self._limits, strict=True))
-        if self._cases is None or not fits:
+        if self._listed is None or not fits:
             self._limits = along, across = _ROOM * reach[0], _ROOM * reach[1]
-            self._cases = cases = Cases(self.conditions, self.located, along)
-            self._integrate: Callable[[Batch], tuple[Floats, Floats]] = (
-                WithPositions(self.conditions, self.located, cases, across)
-                if self.conditions.parts.across
-                else AlongOnly(self.conditions, self.located, cases)
+            cases = Cases(self.conditions, self.located, along)
+            self._listed = (
+                cases,
+                (
+                    WithPositions(self.conditions, self.located, cases, across)
+                    if self.conditions.parts.across
+                    else AlongOnly(self.conditions, self.located, cases)
+                ),
             )
-        return self._cases, self._integrate
+        return self._listed
 
     def batch(self, points: Floats) -> tuple[Batch, Ints]:
-        """Describe the points that differ in more than density, and give each point's row."""
-        conditions, parts = self.conditions, self.conditions.parts
-        kept, index = self._unique(points, (*parts.animal_names, *parts.detection_names))
-        points = points[kept]
-        movement = tuple(each.name for each in parts.movement.parameters)
-        rows = []
-        for names in (movement, parts.animal_names, parts.detection_names):
-            kept, inner = self._unique(points, names)
-            rows.append(Rows(conditions.grouped(points[kept], names), inner))
-        return Batch(*rows), index
+        """Describe the points that differ in more than density, and give each point's row.
 
-    def _unique(self, points: Floats, names: Sequence[str]) -> tuple[list[int], Ints]:
+        The points are the first of a stencil, so which of them are alike is worked out once.
+        """
+        parts, grouped = self.conditions.parts, self.conditions.grouped
+        if len(points) not in self._patterns:
+            offsets = stencil(points.shape[1]).offsets[: len(points)]
+            kept, index = self._unique(offsets, (*parts.animal_names, *parts.detection_names))
+            views = []
+            for names in (parts.movement_names, parts.animal_names, parts.detection_names):
+                chosen, inner = self._unique(offsets[kept], names)
+                views.append((names, kept[chosen], inner))
+            self._patterns[len(points)] = views, index
+        views, index = self._patterns[len(points)]
+        return Batch(*(Rows(grouped(points[rows], n), inner) for n, rows, inner in views)), index
+
+    def _unique(self, points: Floats, names: Sequence[str]) -> tuple[Ints, Ints]:
         columns = [k for k, owner in enumerate(self.conditions.parameters.owners) if owner in names]
         seen: dict[tuple[float, ...], int] = {}
         index = [seen.setdefault(tuple(row), len(seen)) for row in points[:, columns].tolist()]
-        return [index.index(row) for row in range(len(seen))], np.array(index)
+        return np.array([index.index(row) for row in range(len(seen))]), np.array(index)
+
+    def _at_unit_density(
+        self, points: Floats, batch: Batch
+    ) -> tuple[Cases, Floats, Floats, Floats]:
+        """Return the cases, their values, and by piece observer 1's detections per km and Λ."""
+        cases, integrate = self._integrals(points[0])
+        value, moment = integrate(batch)
+        search, missed = cases.uses[Role.SEARCH], cases.uses[Role.MISSED]
+        rates = search.total(value[:, search.case])
+        spread = value[:, missed.case] * cases.level + moment[:, missed.case] * cases.slope
+        return cases, value, rates, rates * self._length + missed.total(spread)
+
+    def expected(self, theta: Floats) -> float:
+        """Λ, the number of distinct animals expected to be seen."""
+        expected = self._at_unit_density(theta[None], self.batch(theta[None])[0])[3]
+        return float((expected * self.conditions.density(theta[None])).sum())
 
     def __call__(self, points: Floats, intensity: PairIntensity) -> Callable[[slice], Terms]:
         """Do the integrals for all the points, and return a way to get the terms for some."""
-        cases, integrate = self._integrals(points[0])
         batch, index = self.batch(points)
-        value, moment = integrate(batch)
-        first, search, reseen, second, missed = cases.uses
-        n_first, n_second, n_pieces = len(first.owner), len(self.located.target), len(self._length)
-        seen = value[:, first.case]
-        only_first = np.maximum(seen - reseen.total(value[:, reseen.case], n_first), FLOOR * seen)
-        spread = value[:, missed.case] * cases.level + moment[:, missed.case] * cases.slope
-        expected = missed.total(spread, n_pieces)
-        expected[:, search.owner] += value[:, search.case] * self._length[search.owner]
+        cases, value, rates, expected = self._at_unit_density(points, batch)
+        first, _, reseen, second, _ = cases.uses
+        seen = value.take(first.case, axis=1)
+        only_first = np.maximum(seen - reseen.total(value.take(reseen.case, axis=1)), FLOOR * seen)
         log_both = intensity.log(batch)
 
         def terms(part: slice) -> Terms:
             rows, density = index[part], self.conditions.density(points[part])
-            a = only_first[rows] * density[:, first.source] + self.false_intensity[0]
-            b = second.total(value[rows][:, second.case] * density[:, second.source], n_second)
-            b += self.false_intensity[1]
-            both = log_both[rows] + np.log(density)[:, intensity.source]
-            return Terms(
-                np.log(np.maximum(a, _TINY)),
-                np.log(np.maximum(b, _TINY)),
-                both + self.log_marks(points[part], intensity.pairs),
-                expected[rows] * density,
-            )
+
+            def on(pieces: Ints, values: Floats = density) -> Floats:
+                return values if values.shape[1] == 1 else values.take(pieces, axis=1)
+
+            a = only_first[rows] * on(first.source)
+            b = second.total(value[rows].take(second.case, axis=1) * on(second.source))
+            both = log_both[rows] + on(intensity.source, np.log(density))
+            if self._marks:
+                both += self.log_marks(points[part], intensity.pairs)
+            for single, false in zip((a, b), self.false_intensity, strict=True):
+                np.log(np.add(single, false + _TINY, out=single), out=single)
+            return Terms(a, b, both, expected[rows] * density, rates[rows] * density)
 
         return terms
 
     def log_marks(self, points: Floats, pairs: Candidates) -> Floats | float:
         """The log of what the marks multiply each pair's weight by."""
-        if not self._marks:
-            return 0.0
         rows = self.survey.seen(1).row[pairs.first], self.survey.seen(2).row[pairs.second]
         values = self.conditions.parameters.group_values
         return sum(mark.log_factor(values(points, mark.name), *rows) for mark in self._marks)
-
-    def first_rates(self, theta: Floats) -> Floats:
-        """Observer 1's expected detections of animals per km, on each source piece."""
-        cases, integrate = self._integrals(theta)
-        value, _ = integrate(self.batch(theta[None])[0])
-        search, rates = cases.uses[Role.SEARCH], np.zeros(len(self._length))
-        rates[search.owner] = value[0, search.case]
-        return np.asarray(rates * self.conditions.density(theta[None])[0])

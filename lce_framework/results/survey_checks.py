@@ -74,15 +74,18 @@ def goodness_of_fit(
     return result
 
 
-def clustering_warnings(problem: Problem, theta: Floats) -> list[str]:
-    """Warn if observer 1 has too many pairs of detections within a duplicate's usual gap."""
+def clustering_warnings(problem: Problem, theta: Floats, rates: Floats) -> list[str]:
+    """Warn if observer 1 has too many pairs of detections within a duplicate's usual gap.
+
+    `rates` are that observer's expected detections per km on each source piece.
+    """
     survey, conditions = problem.survey, problem.conditions
     distance = conditions.reach(theta, 0.1)[0]
     starts, stops = neighbours(survey, distance, (1, 1))
     observed = int((stops - starts - 1).sum()) // 2
     own, seen = survey.design.stretches(1), survey.seen(1)
     false = conditions.parts.false_positives[0] * survey.design.strip_width[own.row[seen.stretch]]
-    rates = problem.weights.first_rates(theta)[problem.weights.located.source] + false
+    rates = rates[problem.weights.located.source] + false
     expected = float(rates.sum()) * distance  # Slightly high where effort ends, so cautious.
     # The count of pairs also varies with the number of neighbours that each detection has.
     spread = 1 + 4 * expected / max(len(seen), 1)

@@ -356,7 +356,8 @@ class SurveyFit(Fit):
     def own_warnings(self) -> list[str]:
         found = survey_text.warnings(self, self._likelihood.pairs, self._pairing.probability)
         if self.converged and self.identifiable:
-            found += survey_checks.clustering_warnings(self.problem, self.optimum.theta)
+            rates = self._pairing.terms.rates[0]
+            found += survey_checks.clustering_warnings(self.problem, self.optimum.theta, rates)
         return found
 
     def own_charts(self) -> dict[str, Callable[..., Chart]]:

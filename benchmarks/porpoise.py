@@ -1,0 +1,45 @@
+"""The porpoise fit against R's twoplane, and the whole `lce fit` process."""
+
+import subprocess
+import sys
+
+import lce_framework as lce
+from peers import best_time, reference_file, time_r, verdict
+
+DESIGN = {"length": "1100km", "half_width": "125m", "lag": "248s", "speed": "100knots"}
+
+# twoplane needs starting values; these are the ones in its manual.
+TWOPLANE = """
+seen <- read.csv(commandArgs(TRUE)[1])
+survey <- list(y1 = seen$along[seen$observer == 1], y2 = seen$along[seen$observer == 2],
+               k = 248, L = 1100, w = 0.125, b = 2)
+took <- system.time(fit <- segfit(survey, 1.24, 86, 110, 0.019, 185.2 / 3600, hessian = TRUE))
+stopifnot(abs(fit$D[[1]] / 1.24 - 1) < 0.01)
+cat("\n", took[["elapsed"]])
+"""
+
+
+def main() -> None:
+    path = reference_file("porpoise.csv")
+    if path is None:
+        print("Skipped: set LCE_REFERENCE_DIR to the folder that holds data/porpoise.csv.")
+        return
+    survey, model = lce.read_survey(path, **DESIGN), lce.Model(fixed={"tau": "110 s"})
+    ours = best_time(lambda: model.fit(survey), 200)
+    print(f"Fit with covariance: {1000 * ours:.1f} ms")
+    profiled = best_time(lambda: model.fit(survey).summary(), 20)
+    print(f"With profile intervals for every parameter: {1000 * profiled:.0f} ms")
+    theirs = time_r("twoplane", TWOPLANE, path)
+    if theirs is None:
+        print("twoplane is not installed.")
+    else:
+        ratio = theirs / ours
+        print(f"twoplane: {theirs:.1f} s, {ratio:.0f} times as long (2,000: {verdict(ratio >= 2000)})")
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in DESIGN.items()]
+    command = [sys.executable, "-m", "lce_framework", "fit", str(path), *flags, "--tau=110s"]
+    whole = best_time(lambda: subprocess.run(command, check=True, capture_output=True))
+    print(f"The whole lce fit process: {whole:.2f} s (1.5 s: {verdict(whole < 1.5)})")
+
+
+if __name__ == "__main__":
+    main()
