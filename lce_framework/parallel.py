@@ -1,6 +1,7 @@
 """Runs many independent tasks on any `concurrent.futures.Executor`."""
 
 import contextlib
+import threading
 import time
 import uuid
 import warnings
@@ -27,6 +28,7 @@ _MIN_BATCHES = 64
 _MAX_QUEUED = 1024
 _MAX_ATTEMPTS = 5
 _CONNECT_SECONDS = 10
+_thread = threading.local()  # `working` is set within a batch, where no more workers are started.
 
 
 class _Batch(Generic[Task, Result]):
@@ -36,8 +38,11 @@ class _Batch(Generic[Task, Result]):
         self.function, self.tasks = function, tasks
 
     def __call__(self) -> tuple[list[Result], float]:
-        started = time.perf_counter()
-        return [self.function(task) for task in self.tasks], time.perf_counter() - started
+        started, _thread.working = time.perf_counter(), True
+        try:
+            return [self.function(task) for task in self.tasks], time.perf_counter() - started
+        finally:
+            _thread.working = False
 
     def __dask_tokenize__(self) -> str:
         # Dask remembers work by its content, and would answer a retry with the first failure.
@@ -111,10 +116,11 @@ def run_tasks(
             "For a dask client, give client.get_executor()."
         )
     with _progress_bar(progress, len(tasks)) as advance:
-        done, spent = 0, 0.0
+        done, spent, nested = 0, 0.0, getattr(_thread, "working", False)
         # The first tasks run here to learn their cost. The very first may include imports.
         while executor is None and done < len(tasks):
-            if done >= 2 and spent / (done - 1) * (len(tasks) - done) > _WORTH_PROCESSES:
+            ahead = spent / max(done - 1, 1) * (len(tasks) - done)
+            if ahead > _WORTH_PROCESSES and not nested:
                 break
             started = time.perf_counter()
             result = function(tasks[done])
