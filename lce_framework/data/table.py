@@ -194,9 +194,13 @@ class Table:
     def labels(self, problems: Problems, column: str, *, blank_ok: bool = False) -> NDArray[Any]:
         """Return a column of identifiers as text, with "" for a blank cell."""
         codes, levels = pd.factorize(self.frame[column])
-        text = np.array([*map(label, levels.tolist()), ""], dtype=object)[codes]
+        spell = str.strip if pd.api.types.infer_dtype(levels) == "string" else label
+        names = np.array([*map(spell, levels.tolist()), ""], dtype=object)
+        text = names[codes]
         if not blank_ok:
-            self.report(problems, text == "", column, "the label is blank or NA. Fill it in.")
+            self.report(
+                problems, (names == "")[codes], column, "the label is blank or NA. Fill it in."
+            )
         return text
 
 

@@ -187,6 +187,14 @@ def test_a_no_break_space_in_a_label_is_a_space(read):
     assert read("transect,along\nA\u00a01,2\n").frame["transect"][0] == "A 1"
 
 
+@pytest.mark.parametrize("last", ["7,5", "NA", ""])
+def test_a_long_column_of_measurements(read, last):
+    rows = "".join(f"1;{metre},25\n" for metre in range(1200))
+    along = read(f"observer;along\n{rows}2;{last}\n").frame["along"]
+    expected = [*(np.arange(1200) + 0.25), 7.5 if last == "7,5" else np.nan]
+    np.testing.assert_array_equal(along, expected)
+
+
 def test_one_column_keeps_its_decimal_commas(read):
     assert read("along\n1,5\n2\n").frame["along"].tolist() == [1.5, 2]
 

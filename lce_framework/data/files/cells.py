@@ -1,5 +1,6 @@
 """From columns of cells to columns of numbers or text."""
 
+import contextlib
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
@@ -16,12 +17,13 @@ from lce_framework.data.table import Doubt, Problems, Table, label
 
 _NO_LABEL = frozenset({"", "NA", "#N/A"})
 _NO_VALUE = _NO_LABEL | {"na", "N/A", "n/a", "NaN", "nan", "NULL", "<NA>"}
+_SAMPLE = 1_000
 _LEVELS_COMPARED = 5_000
 
 
 @attrs.frozen(eq=False)
 class Column:
-    """A column's distinct cells (`levels`), and which of them each row holds (`codes`).
+    """A column's cells, usually once each (`levels`), and which of them each row holds (`codes`).
 
     A level is text, or a number from a workbook. `readings` are those of the `textual` levels.
     """
@@ -36,8 +38,14 @@ class Column:
 
     @classmethod
     def of(cls, header: str, name: str, cells: NDArray[Any], layout: Layout) -> "Column":
-        codes, raw = pd.factorize(cells)
         identifier = name in IDENTIFIERS and name in layout.known
+        if not identifier and len(set(cells[:_SAMPLE])) > _SAMPLE // 2:
+            # Measurements seldom repeat, so looking for their distinct values would only cost time.
+            with contextlib.suppress(TypeError):
+                if plain := Readings.of_plain(cells.tolist()):
+                    every, rows = np.ones(len(cells), dtype=bool), np.arange(len(cells))
+                    return cls(header, name in layout.known, rows, cells, ~every, every, plain)
+        codes, raw = pd.factorize(cells)
         missing = _NO_LABEL if identifier else _NO_VALUE
         try:
             stripped = list(map(str.strip, raw))

@@ -110,7 +110,7 @@ def _split(text: str, separator: str, source: str) -> tuple[NDArray[Any], Ints, 
 
 def _split_unquoted(text: str, separator: str, source: str) -> tuple[NDArray[Any], Ints, Ints]:
     """Split text in which each line is a row, with pandas, which is quicker than `csv`."""
-    data = text.encode(errors="replace") + b"\n"
+    data = text.encode(errors="replace") + b"\n" * (not text.endswith("\n"))
     raw = np.frombuffer(data, dtype=np.uint8)
     ends = np.flatnonzero((raw == ord(separator)) | (raw == ord("\n")))
     if np.diff(ends, prepend=0).max() > csv.field_size_limit():
@@ -118,7 +118,7 @@ def _split_unquoted(text: str, separator: str, source: str) -> tuple[NDArray[Any
     breaks = raw[ends]
     counts = np.diff(np.flatnonzero(breaks == ord("\n")), prepend=-1)
     width = int(counts.max())
-    check_size(source, rows=len(counts) - 1, columns=width)
+    check_size(source, rows=len(counts), columns=width)
     # A first line of full width stops pandas from taking any column for an index.
     header = separator.join(map(str, range(width))).encode() + b"\n"
     frame = pd.read_csv(

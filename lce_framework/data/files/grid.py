@@ -1,5 +1,6 @@
 """Find the table in a grid of cells: its header, its units and its rows of data."""
 
+import contextlib
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -97,6 +98,9 @@ def tabulate(
 
 def blank_rows(grid: NDArray[Any]) -> Bools:
     rows = np.arange(len(grid))
+    if grid.size:
+        with contextlib.suppress(TypeError):  # A quick first sieve, unless there are numbers.
+            rows = np.flatnonzero(grid[:, 0] < "!")
     for column in grid.T:
         rows = rows[~np.fromiter(map(bool, map(str.strip, map(str, column[rows]))), dtype=bool)]
     blank = np.zeros(len(grid), dtype=bool)

@@ -47,7 +47,7 @@ class Readings:
 
     @classmethod
     def of(cls, texts: list[str]) -> "Readings":
-        if plain := cls._of_plain(texts):
+        if plain := cls.of_plain(texts):
             return plain
         values = {mark: np.array([_value(text, mark) for text in texts]) for mark in MARKS}
         missing = {mark: np.isnan(values[mark]) for mark in MARKS}
@@ -60,7 +60,7 @@ class Readings:
         )
 
     @classmethod
-    def _of_plain(cls, texts: list[str]) -> "Readings | None":
+    def of_plain(cls, texts: list[str]) -> "Readings | None":
         """Read a long column of ordinary numbers without looking at each in turn."""
         joined = "\n".join(texts)
         mark: Mark = "," if "," in joined else "."
