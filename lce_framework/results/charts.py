@@ -1,6 +1,6 @@
 """A plot as numbers, so that a model says what to draw and never imports matplotlib."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import attrs
@@ -17,18 +17,27 @@ class Layer:
     bars     `left`, `right`, `y`
     links    `x`, `y`, `x_end`, `y_end`, and a `weight` from 0 to 1
     ======== =====================================================================
+
+    The nth layer of each kind has the nth colour, so bars and lines given in the same order
+    match. A `reference` layer, such as a cut-off, is grey and takes no colour.
     """
 
     kind: Literal["line", "points", "bars", "links"]
     label: str
     data: pd.DataFrame
+    reference: bool = attrs.field(default=False, kw_only=True)
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class Chart:
-    """What a plot shows. Axis labels include their units."""
+    """What a plot shows. Axis labels include their units.
+
+    A report prints `caption` under the plot. `y_ticks` names heights that are not quantities.
+    """
 
     title: str
     x_label: str
     y_label: str
     layers: Sequence[Layer]
+    caption: str = ""
+    y_ticks: Mapping[float, str] = attrs.Factory(dict)

@@ -1,0 +1,207 @@
+"""Draws a `Chart` with matplotlib."""
+
+import math
+import re
+import textwrap
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from lce_framework.errors import PluginError
+from lce_framework.results.charts import Chart, Layer
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SIZE = (7.0, 4.0)  # Inches.
+# Okabe and Ito's palette, which people with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_GREY, _ALARM = "#666666", "#A50F15"
+_MARKERS, _DASHES = "os^Dv", ("-", "--", "-.", ":")
+_NEEDS = {
+    "bars": ("left", "right", "y"),
+    "links": ("x", "y", "x_end", "y_end", "weight"),
+    "line": ("x", "y"),
+    "points": ("x", "y"),
+}
+_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+_MANY = 2000  # Beyond this many marks, those that would hide each other are drawn once.
+_CELLS = 1000
+_MOST_LABELS = 45
+_ROW = 15  # Points of height for a row of the legend, or for the caution.
+
+
+def draw(chart: Chart, *, ax: "Axes | None" = None, caution: str = "") -> "Axes":
+    """Draw a chart on `ax`, or on a new pyplot figure, with any `caution` under its title."""
+    for layer in chart.layers:
+        _check(layer)
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(figsize=SIZE, layout="constrained")
+    labelled = [layer for layer in chart.layers if _has_labels(layer)]
+    labels = list(dict.fromkeys(str(x) for layer in labelled for x in layer.data["x"]))
+    kinds = Counter(layer.kind for layer in chart.layers if not layer.reference)
+    drawn: Counter[str] = Counter()
+    entries = []
+    for layer in chart.layers:
+        number, data = drawn[layer.kind], layer.data
+        drawn[layer.kind] += not layer.reference
+        grey = layer.reference or layer.kind == "links" or layer.kind == "bars" == _only(kinds)
+        if layer in labelled:
+            shift = 0.6 * ((labelled.index(layer) + 0.5) / len(labelled) - 0.5)
+            data = data.assign(x=pd.Index(labels).get_indexer(data["x"].map(str)) + shift)
+        colour = _GREY if grey else COLOURS[number % len(COLOURS)]
+        handle = _PAINTERS[layer.kind](ax, data, colour, -1 if layer.reference else number)
+        if layer.label:
+            entries.append((handle, layer.label))
+    _axes(ax, chart, labels)
+    _heading(ax, chart.title, caution, entries)
+    return ax
+
+
+def _only(kinds: "Counter[Any]") -> str:
+    """A lone histogram is the background to whatever else is drawn."""
+    return "bars" if kinds["bars"] == 1 and kinds.total() > 1 else ""
+
+
+def _check(layer: Layer) -> None:
+    if layer.kind not in _NEEDS:
+        raise PluginError(f"A layer is one of {', '.join(_NEEDS)}; not '{layer.kind}'.")
+    if absent := [name for name in _NEEDS[layer.kind] if name not in layer.data]:
+        raise PluginError(f"The {layer.kind} '{layer.label}' need the columns {', '.join(absent)}.")
+
+
+def _has_labels(layer: Layer) -> bool:
+    return layer.kind in ("points", "line") and layer.data["x"].dtype.kind not in "iuf"
+
+
+def _printable(text: str) -> str:
+    return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", " ", text)
+
+
+def _floats(data: pd.DataFrame, *names: str) -> Any:
+    return data[list(names)].to_numpy(dtype=float, na_value=np.nan).T
+
+
+def _thin(data: pd.DataFrame, *names: str) -> pd.DataFrame:
+    """Keep the first of the rows that fall on the same spot of the picture."""
+    if len(data) <= _MANY:
+        return data
+    places = pd.DataFrame(_floats(data, *names).T).replace([np.inf, -np.inf], np.nan)
+    cells = ((places - places.min()) / (places.max() - places.min()) * _CELLS).round()
+    return data[~cells.duplicated().to_numpy()]
+
+
+def _bars(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
+    from matplotlib.colors import to_rgba
+
+    left, right, height = _floats(data, "left", "right", "y")
+    style: dict[str, Any] = {"facecolor": to_rgba(colour, 0.2), "edgecolor": to_rgba(colour, 0.7)}
+    return ax.bar(left, height, right - left, align="edge", linewidth=0.7, zorder=1, **style)
+
+
+def _line(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
+    x, y = _floats(data, "x", "y")
+    if "lower" in data and "upper" in data:
+        ax.fill_between(x, *_floats(data, "lower", "upper"), color=colour, alpha=0.18, linewidth=0)
+    dashes, width = ("--", 1.1) if number < 0 else (_DASHES[number % len(_DASHES)], 1.9)
+    return ax.plot(x, y, color=colour, linestyle=dashes, linewidth=width, zorder=3)[0]
+
+
+def _points(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
+    data = _thin(data, "x", "y")
+    x, y = _floats(data, "x", "y")
+    many = len(data) > _MANY
+    if "lower" in data and "upper" in data:
+        lower, upper = _floats(data, "lower", "upper")
+        ends = np.isfinite(lower), np.isfinite(upper)
+        ax.vlines(
+            x, np.where(ends[0], lower, y), np.where(ends[1], upper, y), colour, rasterized=many
+        )
+        for end, known in zip((lower, upper), ends, strict=True):
+            ax.plot(x[known], end[known], "_", color=colour, rasterized=many)
+    size = 6 if len(data) <= 100 else 2 if many else 3.5
+    marker = _MARKERS[max(number, 0) % len(_MARKERS)]
+    return ax.plot(x, y, marker, color=colour, markersize=size, zorder=4, rasterized=many)[0]
+
+
+def _links(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
+    from matplotlib.collections import LineCollection
+    from matplotlib.lines import Line2D
+
+    data = _thin(data.sort_values("weight", ascending=False), "x", "y", "x_end", "y_end")
+    weight = np.clip(np.nan_to_num(_floats(data, "weight")[0]), 0, 1)
+    ends = _floats(data, "x", "y", "x_end", "y_end").T.reshape(-1, 2, 2)
+    shades = np.column_stack([np.full((len(data), 3), 0.15), weight])
+    width = 1.8 if len(data) <= 100 else 0.7
+    ax.add_collection(
+        LineCollection(list(ends), colors=shades, linewidths=width, rasterized=len(data) > _MANY)
+    )
+    ax.autoscale_view()
+    return Line2D([], [], color="0.15", linewidth=1.8)
+
+
+_PAINTERS = {"bars": _bars, "line": _line, "points": _points, "links": _links}
+
+
+def _axes(ax: "Axes", chart: Chart, labels: Sequence[str]) -> None:
+    ax.set_xlabel(_printable(chart.x_label), **_LITERAL)
+    ax.set_ylabel(textwrap.fill(_printable(chart.y_label), 45), **_LITERAL)
+    ax.spines[["top", "right"]].set_visible(False)
+    if labels:
+        places = range(0, len(labels), math.ceil(len(labels) / _MOST_LABELS))
+        names = [_printable(labels[place]) for place in places]
+        names = [name if len(name) <= 28 else f"{name[:16]}…{name[-11:]}" for name in names]
+        slant: dict[str, Any] = {}
+        if len(names) * (max(map(len, names)) + 2) > 70:
+            slant = {"rotation": 40 if len(names) <= 20 else 90, "rotation_mode": "anchor"}
+            slant |= {"ha": "right", "va": "top" if len(names) <= 20 else "center", "size": "small"}
+        ax.set_xticks(places, names, **slant, **_LITERAL)
+        ax.set_xlim(-0.6, len(labels) - 0.4)
+    if chart.y_ticks:
+        ax.set_yticks(list(chart.y_ticks), map(_printable, chart.y_ticks.values()), **_LITERAL)
+        ax.set_ylim(min(chart.y_ticks) - 0.3, max(chart.y_ticks) + 0.3)
+    elif 0 <= ax.dataLim.y0 <= ax.dataLim.y1 and ax.dataLim.y1 > 0 and ax.get_yscale() == "linear":
+        # Counts, densities and probabilities are judged against zero.
+        ax.update_datalim([(0, 0)], updatex=False)
+        ax.autoscale_view()
+        ax.set_ylim(bottom=0, auto=None)
+
+
+def _heading(ax: "Axes", title: str, caution: str, entries: list[tuple[Any, str]]) -> None:
+    """Stack the legend, the caution and the title above the axes, where they hide nothing."""
+    height = 6.0
+    if entries:
+        handles, names = [e[0] for e in entries], [_printable(e[1]) for e in entries]
+        room = 15 * ax.bbox.width / ax.figure.dpi  # In characters.
+        fitting = (n for n in range(len(names), 1, -1) if _legend_width(names, n) <= room)
+        columns = next(fitting, 1)
+        # The names are set afterwards, as matplotlib leaves out any that start with "_".
+        legend = ax.legend(
+            handles,
+            ["-"] * len(names),
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=columns,
+            frameon=False,
+            fontsize=9,
+            borderaxespad=0.1,
+            columnspacing=1.4,
+        )
+        for text, name in zip(legend.get_texts(), names, strict=True):
+            text.set(text=name, **_LITERAL)
+        height += 3 + _ROW * math.ceil(len(names) / columns)
+    if caution:
+        place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+        ax.annotate(caution, (0, 1), (0, height), color=_ALARM, weight="bold", **place, **_LITERAL)
+        height += _ROW
+    ax.set_title(_printable(title), loc="left", pad=height, **_LITERAL)
+
+
+def _legend_width(names: Sequence[str], columns: int) -> int:
+    lengths = np.array_split([len(name) + 7 for name in names], columns)
+    return sum(int(column.max()) for column in lengths)

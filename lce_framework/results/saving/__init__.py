@@ -1,0 +1,133 @@
+"""Saved fits: one JSON file with the data, the model and the results.
+
+`document` is the file and its versions, `values` and `tables` spell its contents, and
+`verification` makes sure that a rebuilt fit is the one that was saved.
+"""
+
+import platform
+import warnings
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+import lce_framework
+from lce_framework.components.registry import Registry
+from lce_framework.errors import DataError, LCEError, LCEWarning, PluginError
+from lce_framework.inference.optimum import Optimum
+from lce_framework.results.fit import Fit, plain
+from lce_framework.results.saving import document, verification
+from lce_framework.results.saving.data import decode_data, encode_data
+from lce_framework.results.saving.models import decode_model, encode_model
+from lce_framework.results.saving.values import decode, encode
+
+__all__ = ["load", "save"]
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "formulaic")
+
+
+def save(
+    fit: Fit, path: str | Path, *, seed: int | None = None, extras: Mapping[str, Any] | None = None
+) -> None:
+    """Write a fit as JSON.
+
+    `extras` are further results to put on record, such as a bootstrap, and `seed` is the one that
+    made them. Without it the seed is the fit's own, if anything in the fit is random.
+    """
+    model = encode_model(fit.model)
+    # A profile or a bootstrap can take far longer than the fit, and the loaded fit can give it.
+    interval = "wald" if "wald" in fit.interval_kinds else None
+    content = {
+        "software": _software(),
+        "title": fit.title,
+        "seed": plain(fit.settings.get("seed") if seed is None else seed),
+        "results": fit.to_dict(interval=interval) | plain(extras or {}),
+        "model": model,
+        "settings": encode(fit.settings, "the fit's settings"),
+        "check": verification.record(fit),
+        "optimum": _encode_optimum(fit.optimum),
+        "data": encode_data(fit.data),
+    }
+    document.write(content, path)
+
+
+def load(path: str | Path, *, registry: Registry | None = None) -> Fit:
+    """Read a fit that `Fit.save` or `--out` wrote, in this release or an earlier one.
+
+    `registry` is needed if the model has components that no installed plugin offers. Nothing in
+    the file is run as code.
+    """
+    content = document.read(path)
+    try:
+        model = decode_model(content["model"], registry)
+        optimum = _decode_optimum(content["optimum"])
+        fit = model.restore(decode_data(content["data"]), optimum, decode(content["settings"]))
+        if fit.parameters.size != len(optimum.theta):
+            raise DataError("Its model now has a different number of parameters.")
+        differences = verification.verify(fit, content["check"])
+        fit.warnings  # noqa: B018
+    except PluginError as error:
+        raise PluginError(
+            f"Cannot load {path}. {error} Install the plugin that the fit used, or register it "
+            "and give lce.load(path, registry=registry)."
+        ) from error
+    except LCEError as error:
+        raise DataError(f"Cannot load {path}. {error} {_advice(content)}") from error
+    except Exception as error:
+        raise DataError(
+            f"Cannot load {path}: its contents do not make a fit ({type(error).__name__}: "
+            f"{error}). {_advice(content)}"
+        ) from error
+    if differences:
+        warnings.warn(
+            f"{path} has the estimates that were saved, but this software does not reproduce "
+            f"{differences}. Do not trust its intervals or abundances until you fit it again, "
+            "with fit.model.fit(fit.data).",
+            LCEWarning,
+            stacklevel=2,
+        )
+    return fit.announce()
+
+
+def _advice(content: Mapping[str, Any]) -> str:
+    software = content.get("software")
+    release = software.get("lce-framework") if isinstance(software, dict) else None
+    saved = f"It was saved by lce-framework {release}. " if release else ""
+    return f"{saved}Open it with the software that it lists, or read its 'results' as text."
+
+
+def _software() -> dict[str, str]:
+    """The versions of everything that the numbers depend on, including other people's plugins."""
+    versions = {"lce-framework": lce_framework.__version__}
+    for entry in metadata.entry_points(group="lce_framework"):
+        if entry.dist is not None:
+            versions.setdefault(entry.dist.name, entry.dist.version)
+    versions |= {name: metadata.version(name) for name in _LIBRARIES}
+    return versions | {"python": platform.python_version(), "system": platform.system()}
+
+
+def _encode_optimum(optimum: Optimum) -> Any:
+    fields = attrs.asdict(optimum, recurse=False)
+    lists = {k: np.asarray(v).tolist() for k, v in fields.items()}
+    return encode(lists, "the optimum")
+
+
+def _decode_optimum(saved: Any) -> Optimum:
+    fields = decode(saved)
+    size = len(fields["theta"])
+
+    def rows(name: str) -> Any:
+        return np.array(fields[name], dtype=float).reshape(len(fields[name]), size)
+
+    return Optimum(
+        theta=np.array(fields["theta"], dtype=float).reshape(size),
+        log_likelihood=float(fields["log_likelihood"]),
+        covariance=rows("covariance").reshape(size, size),
+        converged=fields["converged"] is True,
+        boundary=rows("boundary"),
+        confounded=rows("confounded"),
+        other_maxima=tuple(map(float, fields["other_maxima"])),
+    )

@@ -1,0 +1,118 @@
+"""The fitted curves in a two-observer fit's plots, through the likelihood's own terms.
+
+Conditions can differ all along the line, so each curve is averaged over an even sample of them.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lce_framework.arrays import Floats, Ints
+from lce_framework.components.movement import Movement
+from lce_framework.likelihood.line import Search
+from lce_framework.likelihood.weights import PairIntensity
+from lce_framework.pairs.candidates import Candidates
+
+if TYPE_CHECKING:
+    from lce_framework.results.survey_fit import SurveyFit
+
+_SAMPLE = 200
+Curve = Callable[[Floats], Floats]
+
+
+def _sample(weights: Floats, size: int = _SAMPLE) -> tuple[Ints, Floats]:
+    """Choose at most `size` entries to stand for all, and give each the weight it stands for."""
+    if np.count_nonzero(weights) <= size:
+        return np.flatnonzero(weights), weights[weights != 0]
+    running = np.cumsum(weights)
+    steps = (np.arange(size) + 0.5) / size * running[-1]
+    chosen, counts = np.unique(np.searchsorted(running, steps), return_counts=True)
+    return chosen, counts / size * running[-1]
+
+
+def candidates(fit: "SurveyFit") -> tuple[Ints, Ints, Floats]:
+    """Each candidate pair's detections, numbered as in `Survey.seen`, and its probability."""
+    pairs = fit._likelihood.pairs
+    return pairs.first, pairs.second, np.clip(fit._pairing.probability, 0, 1)
+
+
+def duplicate_pairs(fit: "SurveyFit", grid: Floats) -> Floats:
+    """The duplicates expected per km of gap, at evenly spaced gaps.
+
+    Each pair's probability is spread over the gaps as the model spreads it in those conditions.
+    """
+    first, second, probability = candidates(fit)
+    chosen, weight = _sample(probability)
+    if not len(chosen):
+        return np.zeros(len(grid))
+    weights, theta = fit.problem.weights, fit.optimum.theta
+    reach = fit.problem.conditions.reach(theta, 1e-4)[0]
+    whole = np.linspace(-reach, reach, len(grid))
+    gap = np.tile(np.concatenate([grid, whole]), len(chosen))
+    rows = np.repeat(chosen, 2 * len(grid))
+    moved = Candidates(first[rows], second[rows], gap, np.zeros(len(gap), dtype=bool))
+    intensity = PairIntensity(weights.conditions, weights.located, moved)
+    values = np.exp(intensity.log(weights.batch(theta[None])[0])).reshape(len(chosen), 2, -1)
+    return np.asarray(weight / np.trapezoid(values[:, 1], whole) @ values[:, 0])
+
+
+def chance_pairs(fit: "SurveyFit", grid: Floats) -> Floats:
+    """The pairs of different animals expected per km of gap.
+
+    That is observer 1's rate of detections at each gap behind each of observer 2's.
+    """
+    design, conditions, two = fit.data.design, fit.problem.conditions, fit.data.seen(2)
+    chosen, weight = _sample(np.ones(len(two)), 10 * _SAMPLE)
+    transect = np.repeat(two.transect[chosen], len(grid))
+    along = (two.along[chosen, None] - grid).ravel()
+    stretch, searched = design.nearest(1, transect, along)
+    false = conditions.parts.false_positives[0] * design.strip_width[design.stretches(1).row]
+    rates = fit._pairing.terms.rates[0][conditions.locate(conditions.sources, transect, along)]
+    return np.asarray(weight @ ((rates + false[stretch]) * searched).reshape(len(chosen), -1))
+
+
+def detection_by_distance(fit: "SurveyFit", observer: int, grid: Floats) -> tuple[Floats, Floats]:
+    """In proportion, the animals at each distance within an observer's strip, and those seen."""
+    design, conditions, theta = fit.data.design, fit.problem.conditions, fit.optimum.theta[None]
+    parts, own = conditions.parts, design.stretches(observer)
+    source = conditions.locate(conditions.sources, own.transect, (own.start + own.end) / 2)
+    density = np.broadcast_to(conditions.density(theta)[0], len(conditions.sources))
+    chosen, weight = _sample((own.end - own.start) * density[source])
+    batch, site = (
+        fit.problem.weights.batch(theta)[0],
+        conditions.site(conditions.sources.kind[source[chosen]]),
+    )
+    states = parts.availability.initial(
+        site.values(batch.animal.values, parts.animal_names, 1),
+        site.passage(parts, np.zeros((len(chosen), 1))),
+    )
+    near, far = (design.column(name)[own.row[chosen], None] for name in ("blind", "half_width"))
+    search, distance = chosen + (observer - 1) * len(design.stretches(1)), np.clip(grid, near, far)
+    sides = [
+        Search(conditions, search, right)(batch.detection, distance) for right in (False, True)
+    ]
+    chance, inside = ((sides[0] + sides[1]) / 2 * states).sum(axis=-1)[0], distance == grid
+    return weight @ inside, weight @ (inside * chance)
+
+
+def kernels(fit: "SurveyFit", lag: float, points: int) -> tuple[Floats, Curve, Curve]:
+    """Return shifts along the line, and their true and recorded densities as functions of theta."""
+    conditions, parts = fit.problem.conditions, fit.model.parts
+    kinds = conditions.sources.kind[fit.problem.weights.located.source]
+    chosen, weight = _sample(np.bincount(kinds) / len(kinds))
+    site, names = conditions.site(chosen), parts.animal_names
+    lags, speed = np.full((1, 1), lag), site.speed[:, None]
+    values = site.values(conditions.grouped(fit.optimum.theta[None], names), names, 1)
+    reach = parts.apparent.reach(values, lags, speed, 0.002)
+    grid = np.linspace(-reach.behind.max(), reach.ahead.max(), points)
+
+    def curve(movement: Movement) -> Curve:
+        def density(theta: Floats) -> Floats:
+            values = site.values(conditions.grouped(theta, names), names, 1)
+            each = movement.along_density(values, grid[None], lags, speed)
+            return np.asarray(weight @ np.broadcast_to(each, (len(theta), len(chosen), points)))
+
+        return density
+
+    return grid, curve(parts.movement), curve(parts.apparent)
