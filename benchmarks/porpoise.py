@@ -10,6 +10,7 @@ DESIGN = {"length": "1100km", "half_width": "125m", "lag": "248s", "speed": "100
 
 # twoplane needs starting values; these are the ones in its manual.
 TWOPLANE = """
+suppressMessages(library(car))
 seen <- read.csv(commandArgs(TRUE)[1])
 survey <- list(y1 = seen$along[seen$observer == 1], y2 = seen$along[seen$observer == 2],
                k = 248, L = 1100, w = 0.125, b = 2)
@@ -34,7 +35,9 @@ def main() -> None:
         print("twoplane is not installed.")
     else:
         ratio = theirs / ours
-        print(f"twoplane: {theirs:.1f} s, {ratio:.0f} times as long (2,000: {verdict(ratio >= 2000)})")
+        print(
+            f"twoplane: {theirs:.1f} s, {ratio:.0f} times as long (2,000: {verdict(ratio >= 2000)})"
+        )
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in DESIGN.items()]
     command = [sys.executable, "-m", "lce_framework", "fit", str(path), *flags, "--tau=110s"]
     whole = best_time(lambda: subprocess.run(command, check=True, capture_output=True))

@@ -26,9 +26,14 @@ from lce_framework.model import Model
 from lce_framework.pairs.graph import PairGraph
 from lce_framework.results.bootstrap import Bootstrap
 from lce_framework.results.comparison import compare
+from lce_framework.results.export import write_csv
 from lce_framework.results.fit import Fit
 from lce_framework.results.goodness import GoodnessOfFit
+from lce_framework.results.saving import load
 from lce_framework.results.survey_fit import SurveyFit
+from lce_framework.simulation.plan import read_plan
+from lce_framework.simulation.study import Study
+from lce_framework.simulation.study_result import StudyResult
 
 __version__ = "0.1.0"
 
@@ -58,10 +63,15 @@ __all__ = [
     "Registry",
     "Sightings",
     "State",
+    "Study",
+    "StudyResult",
     "Survey",
     "SurveyFit",
     "compare",
     "hookimpl",
+    "load",
+    "read_plan",
     "read_sightings",
     "read_survey",
+    "write_csv",
 ]

@@ -45,7 +45,7 @@ class Detection(Protocol):
         """The numeric columns of the detections, beyond position, that say what was recorded."""
         return ()
 
-    def check_records(self, table: Table, problems: Problems) -> None:
+    def check_records(self, states: Sequence[State], table: Table, problems: Problems) -> None:
         """Report any value in `columns` that could not have been recorded."""
         return None
 

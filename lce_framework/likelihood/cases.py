@@ -48,7 +48,7 @@ class Located:
         table.require(problems, *needed)
         problems.raise_any()
         record = {name: table.numbers(problems, name)[rows] for name in needed}
-        parts.detection.check_records(table, problems)
+        parts.detection.check_records(parts.states, table, problems)
         problems.raise_any()
         return cls(
             survey,

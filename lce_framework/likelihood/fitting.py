@@ -149,7 +149,7 @@ def fit(problem: Problem, start: Mapping[str, Any]) -> tuple[Optimum, Likelihood
     """Maximise the likelihood. Also return the most that a wider d_max could add to log L."""
     _check_detections(problem.survey)
     starts, likelihood = _starts(problem, start)
-    automatic = problem.model.d_max is None
+    automatic, first = problem.model.d_max is None, starts[0]
     for attempt in range(_ROUNDS):
         optimum = maximise(likelihood, problem.parameters, starts)
         pairing = likelihood.at(optimum.theta)
@@ -167,29 +167,37 @@ def fit(problem: Problem, start: Mapping[str, Any]) -> tuple[Optimum, Likelihood
         ):
             break
         starts, likelihood = [optimum.theta], problem.likelihood(d_max)
-    return _check_design(problem, likelihood, optimum), likelihood, pairing, loss
+    return _check_design(problem, likelihood, optimum, first), likelihood, pairing, loss
 
 
-def _check_design(problem: Problem, likelihood: Likelihood, optimum: Optimum) -> Optimum:
+def _check_design(
+    problem: Problem, likelihood: Likelihood, optimum: Optimum, start: Floats
+) -> Optimum:
     """Find parameters that the design confounds, even where a boundary hides the ridge.
 
-    One lag cannot tell p from gamma, yet the search may end with one of them at 1 and the other
-    looking well determined. Away from boundaries, the information shows the ridge.
+    One lag cannot tell gamma from p or tau, yet the search may end with one of them at a limit
+    and the other looking well determined. So look at the information away from the limits: a
+    design that can separate the parameters shows it somewhere.
     """
     parameters, parts = problem.parameters, problem.conditions.parts
-    movement = set(parts.movement_names)
-    physical = {"density", *parts.animal_names, *parts.detection_names}
-    if (
-        len(optimum.confounded)
-        or len((physical & set(parameters.free)) - movement - {"density"}) < 2
-    ):
+    rivals = {*parts.animal_names, *parts.detection_names} - set(parts.movement_names)
+    if len(rivals & set(parameters.free)) < 2:
         return optimum
-    theta = np.where(parameters.folded, np.maximum(optimum.theta, _INSIDE), optimum.theta)
-    owners = np.array(parameters.owners)
-    information, axes = spectrum(
-        likelihood.matched_information(theta), np.isin(owners, list(physical))
-    )
-    ridges = [
-        axis for axis in axes[information < _UNINFORMED] if len(set(owners[np.abs(axis) > 0.2])) > 1
-    ]
+    owners, folded = np.array(parameters.owners), parameters.folded
+    inside = np.where(folded, np.maximum(optimum.theta, _INSIDE), optimum.theta)
+    neutral = np.where(np.isin(owners, parts.movement_names), optimum.theta, start)
+    times = np.isin(owners, [each.name for each in parts.parameters if each.dimension == "time"])
+    ridges = list(optimum.confounded)
+    for theta in (
+        inside,
+        neutral,
+        *((neutral + 2 * times, neutral - 2 * times) * bool(times.any())),
+    ):
+        with np.errstate(all="ignore"):
+            information = np.nan_to_num(likelihood.matched_information(theta))
+        amounts, axes = spectrum(information, np.isin(owners, ["density", *rivals]))
+        weak = [(axis, set(owners[np.abs(axis) > 0.1])) for axis in axes[amounts < _UNINFORMED]]
+        if all(involved == {"density"} for _, involved in weak):
+            return optimum
+        ridges += [axis for axis, involved in weak if len(involved) > 1]
     return attrs.evolve(optimum, confounded=np.reshape(ridges, (len(ridges), parameters.size)))

@@ -54,7 +54,7 @@ def _flat(values: Values) -> Values:
 def _scatter(
     conditions: Conditions, grouped: Values, theta: Floats, rng: np.random.Generator
 ) -> tuple[Ints, Floats, Floats, bool]:
-    """Place animals wherever one could be seen. Return piece, along, across and `roams`."""
+    """Place animals wherever one could be seen, and say whether they move sideways."""
     parts, design, sources = conditions.parts, conditions.design, conditions.sources
     reach_along, reach_across = conditions.reach(theta, _TAIL)
     site = conditions.site(sources.kind)
@@ -82,8 +82,8 @@ def _scatter(
         ]
     if not expected.sum() <= MAX_ANIMALS:
         raise ModelError(
-            f"That would need {expected.sum():.3g} animals, and the limit is {MAX_ANIMALS:,}. Check "
-            "the units of the density and the movement: bare numbers are in km and s."
+            f"That would need {expected.sum():.3g} animals, over the limit of {MAX_ANIMALS:,}. "
+            "Check the units of the density and the movement: bare numbers are in km and s."
         )
     piece = np.repeat(np.arange(len(sources)), rng.poisson(expected))
     along = start[piece] + rng.random(len(piece)) * (end - start)[piece]

@@ -95,7 +95,7 @@ def test_a_row_entered_twice_is_noticed():
         model().fit(lce.Survey(twice, line().design))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("other", ["p", "tau"])
 def test_one_lag_identifies_one_of_p_gamma_and_tau(other, seed):
     fixed = {} if other == "tau" else TAU

@@ -196,6 +196,7 @@ def test_whole_pairings():
     pd.testing.assert_frame_equal(draws, fit.sample_pairings(400, seed=1))
 
 
+@pytest.mark.filterwarnings("ignore:Only about")
 def test_best_pairing_is_the_best():
     survey = survey_of([1.0, 1.06, 1.3], [1.04, 1.12, 1.5], 3.0)
     fit = quiet_fit(lce.Model(fixed={**TAU, "gamma": 0.8, "sigma": 0.015}), survey)

@@ -143,13 +143,13 @@ def test_mean_size_counts_each_animal_once():
     detections = line().detections
     twice = detections.duplicated("animal", keep=False)
     pairs = [tuple(rows) for rows in detections[twice].groupby("animal").groups.values()]
-    alone = detections.index[~twice]
-    candidates = line_fit().pairs().query("first in @alone and second in @alone")
+    candidates = line_fit().pairs()[["first", "second"]]
+    candidates = candidates[candidates.isin(list(detections.index[~twice])).all(axis=1)]
     known = lce.Survey(
         detections.assign(size=np.where(twice, 10, 1)),
         line().design,
         certain=pairs,
-        impossible=candidates[["first", "second"]].to_numpy(),
+        impossible=candidates.to_numpy(),
     )
     once = known.detections.drop_duplicates("animal")["size"].mean()
     assert model().fit(known).mean_group_size().estimate == pytest.approx(once, rel=1e-3)
