@@ -1,0 +1,274 @@
+"""The fit of the cluster capture-recapture model."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, ClassVar
+
+import attrs
+import numpy as np
+import pandas as pd
+
+import lce_framework as lce
+from lce_framework.toolkit import (
+    Chart,
+    Estimand,
+    Floats,
+    Objective,
+    Optimum,
+    abundance_table,
+    choose_seed,
+    compare_counts,
+    objective_from_values,
+    total_estimate,
+)
+from lce_plugins.ccr import checks
+from lce_plugins.ccr.palm import Palm
+
+if TYPE_CHECKING:
+    from lce_plugins.ccr.model import Model
+
+_CITATION = (
+    "Stevenson, B. C., Borchers, D. L. and Fewster, R. M. (2019). Cluster capture-recapture to "
+    "account for identification uncertainty on aerial surveys of animal populations. "
+    "Biometrics 75, 326–336."
+)
+
+
+def _coordinates(fit: lce.Fit) -> dict[str, float]:
+    return {str(index): float(value) for index, value in enumerate(fit.optimum.theta)}
+
+
+@attrs.frozen(kw_only=True, eq=False, slots=False, repr=False)
+class Fit(lce.Fit):
+    """A CCR fit. Its objective is not a likelihood: there is no AIC, and errors are by bootstrap."""
+
+    model: "Model"
+    data: lce.Survey
+    _palm: Palm
+
+    title: ClassVar[str] = "Cluster capture-recapture (CCR)"
+    interval_kinds: ClassVar[tuple[str, ...]] = ("bootstrap",)
+    bootstrap_kinds: ClassVar[tuple[str, ...]] = ("parametric", "transect")
+
+    @property
+    def aic(self) -> float:
+        return math.nan
+
+    def objective(self) -> Objective:
+        return objective_from_values(lambda theta: self._palm.at_level(self._palm.to_level(theta)))
+
+    def derived_estimands(self) -> dict[str, Estimand]:
+        palm = self._palm
+
+        def derive(theta: Floats) -> dict[str, tuple[Floats, str]]:
+            values, parts = palm.values(theta), palm.parts
+            return parts.availability.derived(values) | parts.movement.derived(values, palm.lag)
+
+        def function(name: str) -> Callable[[Floats], Floats]:
+            return lambda theta: derive(theta)[name][0]
+
+        two_points = derive(self.optimum.theta + np.array([[0.0], [0.1]]))
+        return {
+            name: Estimand(function(name), "log", unit)
+            for name, (value, unit) in two_points.items()
+            if np.ptp(value) > 0
+        }
+
+    # The bootstrap.
+
+    def simulate(self, *, seed: int | np.random.Generator | None = None) -> lce.Survey:
+        """Simulate the same survey again from the fitted model."""
+        return self.model.simulate(self.data.design, seed=seed, **self.params)
+
+    def check_bootstrap(self, kind: str) -> None:
+        super().check_bootstrap(kind)
+        if kind == "transect":
+            self.data.check_replicated("A bootstrap over transects")
+
+    def replicate(self, kind: str, rng: np.random.Generator) -> "Fit":
+        survey = self.data.resample(rng) if kind == "transect" else self.simulate(seed=rng)
+        return self.model.fit(survey)
+
+    @functools.cached_property
+    def _draws(self) -> Floats:
+        """The bootstrap's estimates of `theta`, or none if the fit cannot support one."""
+        if self.flags or not self.parameters.size:
+            return np.zeros((0, self.parameters.size))
+        model = self.model
+        found = self.bootstrap(
+            model.replicates, seed=model.seed, statistic=_coordinates, progress=False
+        )
+        return found.replicates.to_numpy()
+
+    def _spread(self, function: Callable[[Floats], Floats], level: float) -> Floats:
+        """The standard error and percentile limits of a function of `theta`: `(3, ...)`."""
+        if not 0 < level < 1:
+            raise lce.ModelError(
+                f"A confidence level lies between 0 and 1, such as 0.95; not {level}."
+            )
+        if len(self._draws) < max(2, self.model.replicates / 2):
+            return np.full((3, *function(self.optimum.theta[None]).shape[1:]), np.nan)
+        draws = function(self._draws)
+        limits = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        return np.array([draws.std(axis=0, ddof=1), *limits])
+
+    def compute_estimate(self, estimand: Estimand, interval: str, level: float) -> lce.Estimate:
+        value = estimand.function(self.optimum.theta[None])[0]
+        se, lower, upper = self._spread(estimand.function, level)
+        return lce.Estimate(value, se, lower, upper, estimand.unit)
+
+    def uncertainty(self, interval: str) -> tuple[Optimum, float]:
+        if len(self._draws) < 2:
+            return self.optimum, math.inf
+        covariance = np.atleast_2d(np.cov(self._draws, rowvar=False))
+        return attrs.evolve(self.optimum, covariance=covariance), math.inf
+
+    def coefficients(self, *, interval: str = "bootstrap", level: float = 0.95) -> pd.DataFrame:
+        return super().coefficients(interval=interval, level=level)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The bootstrap's covariance of `coefficients`."""
+        terms = self.parameters.coefficients()
+        return pd.DataFrame(
+            {name: each.function(self._draws) for name, each in terms.items()}
+        ).cov()
+
+    def predict(
+        self,
+        table: pd.DataFrame,
+        parameter: str = "density",
+        *,
+        interval: str = "bootstrap",
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        return super().predict(table, parameter, interval=interval, level=level)
+
+    # Abundance.
+
+    def _sizes(self) -> tuple[float, float]:
+        """The mean group size and its squared CV, allowing for the groups seen twice."""
+        frame = self.data.table.frame
+        if "size" not in frame or frame["size"].isna().any():
+            raise lce.DataError(
+                f"{self.data.table.source}: counting individuals needs a 'size' on every row."
+            )
+        sizes, q = frame["size"].to_numpy(float), self._palm.process(self.optimum.theta[None])[1][0]
+        return sizes.mean(), sizes.var(ddof=1) * (1 + q) / len(sizes) / sizes.mean() ** 2
+
+    def _abundance(self, areas: dict[str, float], individuals: bool, level: float) -> pd.DataFrame:
+        area, (size, square) = np.array([*areas.values()]), self._sizes() if individuals else (1, 0)
+
+        def density(theta: Floats) -> Floats:
+            return np.broadcast_to(size * self._palm.values(theta)["density"], len(theta))
+
+        table = abundance_table(
+            lambda theta: density(theta)[:, None] * area, self.optimum, labels=[*areas], area=area
+        )
+        value, (se, *limits) = table["density"].iloc[0], self._spread(density, level)
+        # The mean size's error widens the percentile limits, on the log scale.
+        total = math.sqrt(se**2 + square * value**2)
+        widening = total / se if se > 0 else 1.0
+        lower, upper = (value * (limit / value) ** widening for limit in limits)
+        for name, number in {"se": total, "lower": lower, "upper": upper}.items():
+            table[name], table[f"density_{name}"] = number * table["area"], number
+        share = 1 / widening**2
+        return table.assign(cv=total / value, parameter_share=share, sampling_share=1 - share)
+
+    def abundance(self, *, individuals: bool = False, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the number of groups, or of individuals, at one density for all strata."""
+        if not self.data.design.areas:
+            raise lce.ModelError(
+                "Abundance needs the area of the region. Give the survey strata=, or --strata."
+            )
+        return self.announce()._abundance(dict(self.data.design.areas), individuals, level)
+
+    def covered_abundance(self, *, individuals: bool = False, level: float = 0.95) -> lce.Estimate:
+        """Return the expected number of groups, or of individuals, in the strips."""
+        areas = {"covered": self.data.design.covered_area(1)}
+        return total_estimate(self.announce()._abundance(areas, individuals, level))
+
+    def _counted(self) -> dict[str, bool]:
+        """Name the abundance tables that these data allow, and say which count individuals."""
+        frame, areas = self.data.table.frame, self.data.design.areas
+        tables = {"abundance": False}
+        if "size" in frame and frame["size"].notna().all():
+            tables["abundance_individuals"] = True
+        return tables if areas else {}
+
+    def tables(
+        self, *, interval: str | None = None, level: float = 0.95
+    ) -> dict[str, pd.DataFrame]:
+        areas = dict(self.data.design.areas)
+        return {name: self._abundance(areas, each, level) for name, each in self._counted().items()}
+
+    def statistics(self) -> dict[str, lce.Estimate]:
+        # The base class reads them from `tables`, which here would start a bootstrap.
+        point, areas = self.optimum.theta[None], self.data.design.areas
+        found = {
+            name: lce.Estimate(each.function(point)[0], unit=each.unit)
+            for name, each in (self.estimands() | self.derived_estimands()).items()
+        }
+        for name, individuals in self._counted().items():
+            density = self.params["density"] * (self._sizes()[0] if individuals else 1)
+            for label, area in {**areas, "Total": sum(areas.values())}.items():
+                found[f"{name}[{label}]"] = lce.Estimate(density * area)
+        return found
+
+    # Checks and words.
+
+    def goodness_of_fit(
+        self, replicates: int = 199, *, seed: int | None = None
+    ) -> lce.GoodnessOfFit:
+        """Test the gaps between close detections against surveys simulated from the fit."""
+        seed = choose_seed(seed)
+        tally = checks.gap_counter(self._palm, self.optimum.theta, self.model.observers == "known")
+        rngs = (np.random.default_rng([seed, index]) for index in range(replicates))
+        drawn = (tally(self.simulate(seed=rng)) for rng in rngs)
+        return checks.with_warnings(compare_counts(tally(self.data), drawn, seed))
+
+    def own_charts(self) -> dict[str, Callable[..., Chart]]:
+        return {"gaps": lambda: checks.gap_chart(self._palm, self.optimum.theta)}
+
+    def own_warnings(self) -> list[str]:
+        found = list(self.data.warnings)
+        return found if self.flags else [*found, *checks.doubts(self._palm, self.optimum.theta)]
+
+    def own_notes(self) -> list[str]:
+        found, total = [], self.model.replicates
+        if not self.flags and self.parameters.size and (failed := total - len(self._draws)):
+            found.append(
+                f"{failed} of {total} bootstrap replicates failed, so the intervals "
+                + ("are withheld." if failed > total / 2 else "may be too narrow.")
+            )
+        if self.data.certain or self.data.impossible:
+            found.append("CCR does not use the pinned pairs.")
+        if len(self.data.design.areas) > 1:
+            found.append("CCR fits one density, so the strata differ only in area.")
+        return found
+
+    def observations(self) -> dict[str, object]:
+        return {"kind of model": "ccr"}
+
+    def describe(self) -> dict[str, str]:
+        lines, model, rings = self.data.describe(), self.model, self._palm.rings
+        if model.observers == "unknown":
+            lines["Detections"] = f"{len(self.data)}, observers unknown"
+        reach = "at any distance" if model.radius is None else f"within {rings.radii.max():g} km"
+        return lines | {
+            "Model": f"availability {model.availability}; {rings.n_pairs:,} pairs {reach}",
+            "Bootstrap": f"parametric, {model.replicates} replicates, seed {model.seed}",
+        }
+
+    def methods(self) -> tuple[str, list[str]]:
+        model = self.model
+        reach = "" if model.radius is None else f" within {self._palm.rings.radii.max():g} km"
+        paragraph = (
+            "Density was estimated by cluster capture-recapture (Stevenson et al. 2019), "
+            f"maximising the Palm likelihood of all pairs of detections{reach}, with the observer "
+            f"of each detection treated as {model.observers} and each transect wrapped into a "
+            "ring. Standard errors and percentile intervals came from a parametric bootstrap of "
+            f"{model.replicates} surveys."
+        )
+        return paragraph, [_CITATION]

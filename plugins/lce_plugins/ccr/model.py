@@ -1,0 +1,114 @@
+"""The cluster capture-recapture model."""
+
+import functools
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+import lce_framework as lce
+from lce_framework.toolkit import Optimum, Quantity, choose_seed, parse_quantity
+from lce_plugins.ccr.fit import Fit
+from lce_plugins.ccr.palm import Palm
+
+if TYPE_CHECKING:
+    import click
+
+MIN_REPLICATES = 39  # The fewest of which one falls in each tail of a 95% interval.
+
+
+def _copy(value: Mapping[str, Any] | None) -> Any:
+    # Anything but a mapping is left for lce.Model to refuse.
+    return dict(value or {}) if value is None or isinstance(value, Mapping) else value
+
+
+@attrs.frozen(kw_only=True, slots=False)
+class Model:
+    """Density from the excess of close pairs of detections (Stevenson et al. 2019).
+
+    Attributes:
+        fixed: Parameters held at a value, as for `lce.Model`.
+        formulas: "~ 1" frees a parameter that starts fixed. There are no covariates.
+        availability: The name of the availability process.
+        radius: Use only the pairs this close on one transect. By default, use every pair.
+        observers: "known", or "unknown" to ignore who made each detection.
+        replicates: The size of the parametric bootstrap behind errors and intervals.
+        seed: The seed of that bootstrap.
+        registry: Where components are found by name. By default, the installed plugins.
+    """
+
+    fixed: dict[str, Any] = attrs.field(default=None, converter=_copy)
+    formulas: dict[str, str] = attrs.field(default=None, converter=_copy)
+    availability: str = "inout_dive"
+    radius: Quantity | None = None
+    observers: str = "known"
+    replicates: int = 299
+    seed: int = attrs.field(default=0, converter=choose_seed)
+    registry: lce.Registry | None = attrs.field(default=None, repr=False, eq=False)
+
+    def __attrs_post_init__(self) -> None:
+        if self.observers not in ("known", "unknown"):
+            raise lce.ModelError(f"observers is 'known' or 'unknown', not {self.observers!r}.")
+        if type(self.replicates) is not int or self.replicates < MIN_REPLICATES:
+            raise lce.ModelError(
+                f"replicates is a whole number from {MIN_REPLICATES} up, not {self.replicates!r}."
+            )
+        if self._radius is not None and self._radius <= 0:
+            raise lce.ModelError(f"radius must be above 0, not {self.radius!r}.")
+        self._animals  # noqa: B018
+
+    @property
+    def _radius(self) -> float | None:
+        return None if self.radius is None else parse_quantity(self.radius, "length", "radius")
+
+    @functools.cached_property
+    def _animals(self) -> lce.Model:
+        """The model of animals and observers that CCR approximates."""
+        return lce.Model(
+            availability=self.availability,
+            fixed=self.fixed,
+            formulas=self.formulas,
+            registry=self.registry,
+        )
+
+    def _palm(self, survey: lce.Survey) -> Palm:
+        if not isinstance(survey, lce.Survey):
+            raise lce.DataError(f"CCR needs a Survey, not {type(survey).__name__}.")
+        if len(survey) < 2:
+            raise lce.DataError(
+                f"{survey.table.source} needs at least two detections to be fitted."
+            )
+        labelled = self.observers == "known"
+        for observer in (1, 2):
+            if labelled and not len(survey.seen(observer)):
+                raise lce.DataError(
+                    f"{survey.table.source}, column 'observer': observer {observer} detected "
+                    "nothing. Check the labels. If nobody recorded who saw what, use "
+                    "ccr.Model(observers='unknown') or --observers unknown."
+                )
+        return Palm(self._animals, survey, self._radius, labelled)
+
+    def _result(self, survey: lce.Survey, palm: Palm, optimum: Optimum) -> Fit:
+        return Fit(model=self, data=survey, parameters=palm.parameters, optimum=optimum, palm=palm)
+
+    def fit(self, survey: lce.Survey, /, *, start: Mapping[str, Any] | None = None) -> Fit:
+        """Estimate the parameters. The bootstrap runs when an interval is first asked for."""
+        palm = self._palm(survey)
+        return self._result(survey, palm, palm.search(start or {})).announce()
+
+    def restore(self, survey: lce.Survey, optimum: Optimum, settings: Mapping[str, Any], /) -> Fit:
+        """Rebuild a fit from what was saved."""
+        return self._result(survey, self._palm(survey), optimum)
+
+    def simulate(
+        self, design: lce.Design, /, *, seed: int | np.random.Generator | None = None, **values: Any
+    ) -> lce.Survey:
+        """Simulate a survey, as `lce.Model.simulate` does."""
+        return self._animals.simulate(design, seed=seed, **values)
+
+    def command(self) -> "click.Command":
+        """Return `lce ccr`."""
+        from lce_plugins.ccr.command import command
+
+        return command

@@ -1,0 +1,107 @@
+"""A survey's unbroken lines, each wrapped into a ring, and the pairs of detections on them."""
+
+import numpy as np
+
+from lce_framework import DataError, Design, ModelError, Survey
+from lce_framework.toolkit import Floats, Ints, expand_ranges
+
+_TOUCHING = 1e-9
+_SHORT_OF_HALF = 0.5 * (1 - 1e-9)  # So that no pair is found both ways round its ring.
+
+
+def constant(design: Design, name: str) -> float:
+    """Return a design value, which CCR needs to be the same everywhere."""
+    values = design.column(name)
+    values = values[~np.isnan(values)]
+    if not np.allclose(values, values[0], rtol=1e-9, atol=0):
+        raise ModelError(
+            f"CCR needs one {name} for the whole survey, but the effort has {values.min():g} to "
+            f"{values.max():g}. Fit each part on its own, or use lce.Model, which allows this."
+        )
+    return float(values[0])
+
+
+def _unbroken(design: Design, observer: int) -> tuple[Ints, Floats, Floats, Ints]:
+    """Join touching stretches. Return each line's transect, start and end; each stretch's line."""
+    own = design.stretches(observer)
+    new = np.ones(len(own), dtype=bool)
+    new[1:] = (own.transect[1:] != own.transect[:-1]) | (own.start[1:] > own.end[:-1] + _TOUCHING)
+    return own.transect[new], own.start[new], own.end[np.roll(new, -1)], np.cumsum(new) - 1
+
+
+class Rings:
+    """The pairs that count: those within `radius` on one ring, or without it, every pair.
+
+    `n_pairs` is their number, and `exposure` is its expectation at one detection per km by each
+    observer. `radii` and `counts` are each ring's radius and number of detections.
+    """
+
+    def __init__(self, survey: Survey, radius: float | None, labelled: bool) -> None:
+        *lines, line_1 = _unbroken(survey.design, 1)
+        *others, line_2 = _unbroken(survey.design, 2)
+        if len(lines[0]) != len(others[0]) or not np.allclose(lines, others, 0, 1e-6):
+            raise ModelError(
+                "CCR needs both observers to search the same line, and here their effort differs. "
+                "Keep only the shared stretches, or use lce.Model, which allows this."
+            )
+        one, two = survey.seen(1), survey.seen(2)
+        ring = np.concatenate([line_1[one.stretch], line_2[two.stretch]])
+        self.lengths: Floats = lines[2] - lines[1]
+        along = np.concatenate([one.along, two.along]) - lines[1][ring]
+        length = self.lengths[ring]
+        # Each ring is laid out twice over, so that a search can run past its end.
+        key = np.clip(along, 0, length) + 3 * (np.cumsum(self.lengths) - self.lengths)[ring]
+        order = np.argsort(key, kind="stable")
+        self._key, self._ring, length = key[order], ring[order], length[order]
+        twice = np.concatenate([self._key, self._key + length])
+        merged = np.argsort(twice, kind="stable")
+        self._twice, self._place = twice[merged], np.argsort(merged)[: len(key)]
+        self._second, self._labelled = order >= len(one), labelled
+        self._second_twice = np.tile(self._second, 2)[merged]
+        self.counts = np.bincount(ring, minlength=len(self.lengths))
+        self.radii = np.minimum(self.lengths / 2, np.inf if radius is None else radius)
+        if radius is None:
+            self.n_pairs = len(key) * (len(key) - 1) // 2
+            self.exposure = float(len(key) * self.lengths.sum())
+        else:
+            whole = radius >= self.lengths * _SHORT_OF_HALF
+            ahead = self._stops(radius) - self._place - 1
+            self.n_pairs = int(ahead[~whole[self._ring]].sum())
+            self.n_pairs += int((self.counts * (self.counts - 1) // 2)[whole].sum())
+            self.exposure = float(2 * self.counts @ self.radii)
+        if not self.n_pairs:
+            raise DataError(
+                f"{survey.table.source} has no two detections within the radius, so there is "
+                "nothing to fit."
+            )
+
+    def __len__(self) -> int:
+        return len(self._key)
+
+    def _stops(self, distance: float) -> Ints:
+        limit = np.minimum(np.minimum(self.radii, self.lengths * _SHORT_OF_HALF), distance)
+        stops = np.searchsorted(self._twice, self._key + limit[self._ring], "right")
+        return np.maximum(stops, self._place + 1)
+
+    def count(self, distance: float, *, same: bool = False) -> int:
+        """Count the close pairs that could be one animal; or with `same`, all close pairs."""
+        stops = self._stops(distance)
+        ahead = stops - self._place - 1
+        if same or not self._labelled:
+            return int(ahead.sum())
+        total = np.concatenate([[0], np.cumsum(self._second_twice)])
+        seconds = total[stops] - total[self._place + 1]
+        return int(np.where(self._second, ahead - seconds, seconds).sum())
+
+    def by_chance(self, distance: float) -> float:
+        """What `count` would give if no two detections were of one animal."""
+        share = 2 * self.counts @ np.minimum(self.radii, distance) / self.exposure
+        return float(self.n_pairs * share / (2 if self._labelled else 1))
+
+    def gaps(self, distance: float) -> Floats:
+        """List, in rising order, the gaps of the pairs that `count` counts."""
+        own, other = expand_ranges(self._place + 1, self._stops(distance))
+        gaps = self._twice[other] - self._key[own]
+        if self._labelled:
+            gaps = gaps[self._second[own] != self._second_twice[other]]
+        return np.sort(gaps)
