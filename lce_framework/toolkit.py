@@ -29,7 +29,7 @@ from lce_framework.inference.derivatives import (
 from lce_framework.inference.estimates import wald
 from lce_framework.inference.formulas import parse_formula
 from lce_framework.inference.optimum import Optimum, maximise
-from lce_framework.inference.parameters import Estimand, ParameterSet
+from lce_framework.inference.parameters import Estimand, ParameterSet, check_choices
 from lce_framework.lazy import Deferred, lazy_exports
 from lce_framework.quadrature import gauss_legendre
 from lce_framework.results.abundance import abundance_table, total_estimate
@@ -62,6 +62,7 @@ __all__ = [
     "Values",
     "abundance_table",
     "assignments",
+    "check_choices",
     "choose_seed",
     "compare_counts",
     "distinct",
