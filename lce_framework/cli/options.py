@@ -1,7 +1,7 @@
 """Groups of command-line options. Each decorator hands the command one ready-made object."""
 
 import functools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import attrs
@@ -9,6 +9,7 @@ import click
 
 from lce_framework.data import readers
 from lce_framework.data.design import Design
+from lce_framework.data.survey_files import UNKNOWN
 from lce_framework.errors import LCEError
 from lce_framework.inference.parameters import Parameter
 from lce_framework.model import Model
@@ -90,7 +91,11 @@ def with_units(values: Mapping[str, str], parameters: Iterable[Parameter]) -> di
     return checked
 
 
-def _observers(ctx: click.Context, param: click.Parameter, text: str | None) -> list[str] | None:
+def _observers(
+    ctx: click.Context, param: click.Parameter, text: str | None
+) -> Sequence[str] | None:
+    if text == UNKNOWN:
+        return text
     if text is not None and text.count(",") != 1:
         raise click.BadParameter("give two labels, the first to pass first, as in port,starboard.")
     return None if text is None else [label.strip() for label in text.split(",")]
@@ -104,7 +109,7 @@ READING = (
         "--observers",
         metavar="FIRST,SECOND",
         callback=_observers,
-        help="Your labels for the observers.",
+        help="Your labels for the observers; or unknown, for ccr.",
     ),
     click.option("--encoding", help="The encoding of text files, if it is guessed wrongly."),
 )

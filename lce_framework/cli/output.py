@@ -2,14 +2,20 @@
 
 import json
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import attrs
 import click
 
 from lce_framework.cli.options import Command, json_option, option_group, seed_option
-from lce_framework.inference.estimates import COLUMNS
 from lce_framework.results.fit import Fit, plain
+from lce_framework.results.saving import save
+
+
+class Extra(Protocol):
+    """A further result to show with a fit: it prints, and converts to JSON values."""
+
+    def to_dict(self) -> dict[str, Any]: ...
 
 
 def print_json(value: Any) -> None:
@@ -31,38 +37,33 @@ class Output:
     report: str | None
     csv: str | None
 
-    def show(self, fit: Fit, **extras: Any) -> None:
-        """Print the fit, then write the files. Each extra needs `__str__` and `to_dict`."""
+    def show(self, fit: Fit, **extras: Extra) -> None:
+        """Print the fit and the further results given, then write the files."""
         choice: dict[str, Any] = {"interval": self.interval, "level": self.level}
         result = fit.to_dict(**choice)
+        records = {name: extra.to_dict() for name, extra in extras.items()}
+        texts = {name: f"{name.replace('_', ' ').capitalize()}\n{e}" for name, e in extras.items()}
         if not self.as_json:
-            click.echo(fit.to_text(**choice))
-        for name, extra in extras.items():
-            result[name] = extra.to_dict()
-            if not self.as_json:
-                click.echo(f"\n{name.replace('_', ' ').capitalize()}\n{extra}")
+            click.echo("\n\n".join([fit.to_text(**choice), *texts.values()]))
+        shown: dict[str, object] = dict(extras)
         try:
             if self.replicates:
                 bootstrap = fit.bootstrap(self.replicates, kind=self.bootstrap_kind, seed=self.seed)
-                table = bootstrap.summary(level=self.level)[list(COLUMNS)].to_dict("index")
-                result["bootstrap"] = {
-                    "kind": bootstrap.kind,
-                    "seed": bootstrap.seed,
-                    "replicates": self.replicates,
-                    "failed": bootstrap.failed,
-                    "estimates": table,
-                }
+                records["bootstrap"] = bootstrap.to_dict(level=self.level)
+                shown["bootstrap"] = bootstrap.to_text(level=self.level)
                 if not self.as_json:
-                    click.echo(f"\n{bootstrap.to_text(level=self.level)}")
+                    click.echo(f"\n{shown['bootstrap']}")
         finally:
             if self.as_json:
-                print_json(result)
+                print_json(result | records)
         if self.out:
-            fit.save(self.out)
+            save(fit, self.out, seed=self.seed if records else None, extras=records)
         if self.csv:
             fit.to_csv(self.csv, **choice)
         if self.report:
-            fit.report(self.report, **choice)
+            from lce_framework.results.report import write_report
+
+            write_report(fit, self.report, **choice, extras=shown)
 
 
 _PATH = click.Path(dir_okay=False)

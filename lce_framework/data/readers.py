@@ -34,8 +34,9 @@ def read_survey(
 
     The arguments are those of `Survey`, with paths in place of DataFrames. `columns` maps
     standard names to your headers, as in `{"along": "Position"}`. `observers` gives your labels
-    for (first, second), unless they are 1/2, front/rear or fore/aft. `encoding` names the
-    encoding of text files that have no byte-order mark.
+    for (first, second), unless they are 1/2, front/rear or fore/aft; "unknown" files every
+    detection under observer 1, which suits only CCR. `encoding` names the encoding of text files
+    that have no byte-order mark.
 
     Detections may have `latitude` and `longitude` in place of `along`, if the effort has each
     transect's `start_latitude`, `start_longitude`, `end_latitude` and `end_longitude`.

@@ -29,6 +29,7 @@ EFFORT = Layout(
     marks=("length", "end", "end_latitude"),
 )
 STRATA = Layout(STRATUM_COLUMNS, marks=("area",))
+UNKNOWN = "unknown"  # As `observers`: nobody recorded which observer made each detection.
 
 
 @attrs.frozen(eq=False)
@@ -121,6 +122,10 @@ def number_observers(
     table: Table, observers: Sequence[object] | None, problems: Problems, *, effort: bool
 ) -> Table:
     """Relabel the observers 1 and 2. A row of effort may be for both, and is then left blank."""
+    if isinstance(observers, str) and observers == UNKNOWN:
+        if not effort:
+            return attrs.evolve(table, frame=table.frame.assign(observer=1))
+        observers = None
     if "observer" not in table:
         return table
     if effort:

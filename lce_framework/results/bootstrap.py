@@ -50,6 +50,16 @@ class Bootstrap:
         """Return a table like `Fit.summary`, with percentile intervals."""
         return estimates_table({name: self.estimate(name, level=level) for name in self.original})
 
+    def to_dict(self, *, level: float = 0.95) -> dict[str, Any]:
+        """Return the summary and the counts, for JSON."""
+        return {
+            "kind": self.kind,
+            "seed": self.seed,
+            "replicates": len(self.replicates) + self.failed,
+            "failed": self.failed,
+            "estimates": self.summary(level=level).to_dict("index"),
+        }
+
     def __str__(self) -> str:
         return self.to_text()
 
