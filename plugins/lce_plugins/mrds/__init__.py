@@ -1,4 +1,4 @@
-"""The mrds plugin."""
+"""Mark-recapture distance sampling on line transects, for duplicates that have been matched."""
 
 from typing import TYPE_CHECKING
 
@@ -6,10 +6,11 @@ from lce_framework import hookimpl
 from lce_framework.toolkit import Deferred, Factories, lazy_exports
 
 if TYPE_CHECKING:
+    from lce_plugins.mrds.fit import MRDSFit
     from lce_plugins.mrds.model import Model
 
-__all__ = ["Model"]
-__getattr__ = lazy_exports(__name__, {"Model": "model"})
+__all__ = ["MRDSFit", "Model"]
+__getattr__ = lazy_exports(__name__, {"Model": "model", "MRDSFit": "fit"})
 
 
 @hookimpl

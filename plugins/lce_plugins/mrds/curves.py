@@ -1,0 +1,105 @@
+"""Detection as a function of distance. Fitting, prediction, plots and simulation all use it."""
+
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+
+from lce_framework import Detection, State
+from lce_framework.toolkit import Floats, ParameterSet, parse_formula
+from lce_plugins.mrds.methods import MARK_RECAPTURE, Method, Observer, chance
+from lce_plugins.mrds.sample import Objects
+
+#: A function from points `(n, k)` in the optimiser's coordinates to values `(n, ...)`.
+Curve: TypeAlias = Callable[[Floats], Floats]
+IN_VIEW = (State("up"),)
+#: A detection model is a key function when these of its parameters are held so.
+AS_KEY = {"p": np.ones(()), "p_down": np.zeros(())}
+ON_LINE = np.zeros((1, 1))
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Curves:
+    """Makes the model's curves for any objects and distances.
+
+    Distances are in the data's unit, of which one is `km` km. They have the shape `(1, m)` if all
+    objects share them and `(objects, m)` if not, and a curve's values are `(n, objects, m)`.
+    """
+
+    method: Method
+    key: Detection | None
+    parameters: ParameterSet
+    formulas: Mapping[str, str]
+    km: float
+
+    @property
+    def key_names(self) -> list[str]:
+        """The parameters of the key function."""
+        return [name for name in self.parameters.parameters if name != MARK_RECAPTURE]
+
+    def covariates(self, *names: str) -> list[str]:
+        """Return the columns, other than distance, that these parameters' formulas use."""
+        used = {v for n in names for v in parse_formula(self.formulas.get(n, "~ 1")).variables}
+        return sorted(used - {"distance"})
+
+    @property
+    def shape_covariates(self) -> list[str]:
+        """The columns on which `shape` depends."""
+        return self.covariates(*(self.key_names if self.method.has_key else [MARK_RECAPTURE]))
+
+    def conditional(self, objects: Objects, x: Floats) -> Callable[[Floats], list[Floats]]:
+        """Each observer's probability in the mark-recapture model, with its terms rebuilt at x."""
+        table, shape = objects.stacked(), (len(objects.rows), len(objects), x.shape[1])
+        frame = table.frame[[name for name in self.covariates(MARK_RECAPTURE) if name in table]]
+        if MARK_RECAPTURE in self.parameters.fixed:
+            frame = table.frame[["observer"]]
+        frame = frame.iloc[np.repeat(np.arange(len(table)), x.shape[1])]
+        frame = frame.assign(distance=np.broadcast_to(x, shape).ravel())
+        predict = self.parameters.predictor(MARK_RECAPTURE, attrs.evolve(table, frame=frame))
+        return lambda theta: list(predict(theta).reshape(len(theta), *shape).swapaxes(0, 1))
+
+    def key_function(self, objects: Objects, x: Floats) -> Curve:
+        """g(x), with the covariates of observer 1's row."""
+        key, distance = self.key, x * self.km
+        assert key is not None
+        predictors = {n: self.parameters.predictor(n, objects.rows[0]) for n in self.key_names}
+
+        def curve(theta: Floats) -> Floats:
+            values = {name: predict(theta)[..., None] for name, predict in predictors.items()}
+            g = key.probability(values | AS_KEY, IN_VIEW, distance)[..., 0]
+            return np.broadcast_to(g, (len(theta), len(objects), x.shape[1]))
+
+        return curve
+
+    def _independent(self, objects: Objects, x: Floats, observer: Observer) -> Curve:
+        conditional = self.conditional(objects, x)
+        return lambda theta: chance(conditional(theta), observer)
+
+    def shape(self, objects: Objects, x: Floats) -> Curve:
+        """The curve to which the density of the counted distances is proportional."""
+        if self.method.has_key:
+            return self.key_function(objects, x)
+        return self._independent(objects, x, self.method.observers[0])
+
+    def height(self, objects: Objects) -> Curve:
+        """The factor that turns `shape` into a probability."""
+        if self.method.has_key and self.method.histories:
+            return self._independent(objects, ON_LINE, self.method.observers[0])
+        return lambda theta: np.ones((len(theta), len(objects), 1))
+
+    def probability(self, objects: Objects, x: Floats, observer: Observer) -> Curve:
+        """p(x): the probability that an observer, or either, sees an object at x."""
+        if not self.method.has_key or (self.method.histories and not x.any()):
+            return self._independent(objects, x, observer)
+        height, shape = self.height(objects), self.shape(objects, x)
+        if observer == self.method.observers[0]:
+            return lambda theta: height(theta) * shape(theta)
+        conditional = self.conditional(objects, x)
+
+        def curve(theta: Floats) -> Floats:
+            # Away from the line, the mark-recapture model says only who saw what was seen.
+            p = conditional(theta)
+            return height(theta) * shape(theta) * chance(p, observer) / chance(p, "either")
+
+        return curve

@@ -1,0 +1,340 @@
+"""The fit of a mark-recapture distance-sampling model."""
+
+import functools
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from lce_framework import Bootstrap, Estimate, Fit, GoodnessOfFit, LCEWarning, ModelError, Sightings
+from lce_framework.toolkit import (
+    Chart,
+    Estimand,
+    Floats,
+    Objective,
+    Optimum,
+    Quantity,
+    Table,
+    suggest,
+    wald,
+)
+from lce_plugins.mrds import goodness, search, simulation, text
+from lce_plugins.mrds.abundance import Abundance
+from lce_plugins.mrds.averages import Average, widen
+from lce_plugins.mrds.charts import detection_chart
+from lce_plugins.mrds.curves import ON_LINE
+from lce_plugins.mrds.likelihood import Likelihood
+from lce_plugins.mrds.methods import Observer
+from lce_plugins.mrds.sample import Objects
+from lce_plugins.mrds.strip import Strip, lengths
+
+if TYPE_CHECKING:
+    from lce_plugins.mrds.model import Model
+
+
+@attrs.frozen(kw_only=True, eq=False, slots=False, repr=False)
+class MRDSFit(Fit):
+    """What `mrds.Model.fit` returns. The key's scale is in km, whatever the data's unit."""
+
+    model: "Model"
+    data: Sightings
+    likelihood: Likelihood
+
+    title: ClassVar[str] = "Abundance by line-transect distance sampling"
+    interval_kinds: ClassVar[tuple[str, ...]] = ("wald", "profile")
+
+    @classmethod
+    def of(
+        cls,
+        model: "Model",
+        data: Sightings,
+        likelihood: Likelihood,
+        optimum: Optimum,
+        error: float,
+    ) -> Self:
+        """Make a fit from its optimum and the error of its integrals."""
+        return cls(
+            model=model,
+            data=data,
+            parameters=likelihood.curves.parameters,
+            optimum=optimum,
+            settings={"panels": likelihood.panels, "error": float(np.fmin(error, 1.0))},
+            likelihood=likelihood,
+        )
+
+    def objective(self) -> Objective:
+        return self.likelihood.objective
+
+    @functools.cached_property
+    def log_likelihood(self) -> float:  # type: ignore[override]
+        """The log-likelihood of the histories and of the distances, in the data's own unit."""
+        point = self.optimum.theta[None]
+        with np.errstate(all="ignore"):
+            return float((self.likelihood.histories(point) + self.likelihood.distances(point))[0])
+
+    @property
+    def exact(self) -> bool:
+        return bool(self.settings["error"] <= 100 * search.TOLERANCE)
+
+    # Probabilities of detection.
+
+    @functools.cached_property
+    def _averages(self) -> dict[str, tuple[Estimand, Average]]:
+        likelihood, method = self.likelihood, self.likelihood.curves.method
+        curves = {"average_p": lambda theta: likelihood.inclusion(theta)[..., None]}
+        for who in method.observers if method.histories else ():
+            curves[_p0_name(who)] = likelihood.curves.probability(likelihood.objects, ON_LINE, who)
+
+        def reported(average: Average) -> tuple[Estimand, Average]:
+            return Estimand(lambda theta: average(theta)[:, 0], "logit"), average
+
+        return {name: reported(Average(c, likelihood.inclusion)) for name, c in curves.items()}
+
+    def derived_estimands(self) -> dict[str, Estimand]:
+        return {name: estimand for name, (estimand, _) in self._averages.items()}
+
+    def compute_estimate(self, estimand: Estimand, interval: str, level: float) -> Estimate:
+        found = super().compute_estimate(estimand, interval, level)
+        for own, average in self._averages.values():
+            if own is estimand:
+                names = ("estimate", "se", "lower", "upper")
+                variance = average.sampling_variance(self.optimum.theta)[0]
+                wider = widen({n: np.asarray(getattr(found, n)) for n in names}, variance, level)
+                return attrs.evolve(found, **{name: float(wider[name]) for name in names})  # type: ignore[arg-type]
+        return found
+
+    def average_p(self, *, interval: str | None = None, level: float = 0.95) -> Estimate:
+        """Return the probability that an object anywhere in the strip is counted."""
+        return self.announce().estimate("average_p", interval=interval, level=level)
+
+    def p0(
+        self, *, observer: Observer | None = None, interval: str | None = None, level: float = 0.95
+    ) -> Estimate:
+        """Return the probability that an object on the line is seen by 1, 2 or "either".
+
+        By default that is either observer, or observer 1 in a trial design.
+        """
+        method = self.likelihood.curves.method
+        if not method.histories:
+            raise ModelError("The method 'ds' assumes that p(0) is 1, and does not estimate it.")
+        name = _p0_name(method.observer(observer))
+        return self.announce().estimate(name, interval=interval, level=level)
+
+    def detection_probability(
+        self,
+        distances: Quantity | Sequence[Quantity] | Floats,
+        *,
+        observer: Observer | None = None,
+        covariates: Mapping[str, Any] | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Tabulate p(x), the probability that an object at each distance is seen.
+
+        It is averaged over the population, but for any `covariates` that are given a value.
+        `observer` is as for `p0`. The index is in the data's unit.
+        """
+        likelihood, curves = self.announce().likelihood, self.likelihood.curves
+        strip, objects = likelihood.sample.strip, likelihood.objects
+        x = lengths(distances, strip.unit, "distances")
+        if not len(x) or not Strip(np.array([0, strip.width]), False, strip.unit).holds(x).all():
+            raise ModelError(
+                f"Give distances from 0 to the width, {strip.width:g} {strip.unit}. A number "
+                "without a unit is in km."
+            )
+        known = curves.covariates(*curves.formulas)
+        if curves.method.histories:
+            known = [name for name in known if name != "observer"]
+        for name, value in (covariates or {}).items():
+            if name not in known or np.ndim(value):
+                raise ModelError(
+                    f"Cannot set '{name}': give one value for a covariate of the model. "
+                    f"{suggest(name, known)}"
+                )
+        if covariates:
+            frames = [table.frame.assign(**covariates) for table in objects.rows]
+            objects = Objects([Table(frame, "the covariates") for frame in frames])
+        kinds, kind = objects.kinds(known)
+        curve = curves.probability(kinds, x[None], curves.method.observer(observer))
+        average = Average(lambda theta: curve(theta)[:, kind], likelihood.inclusion)
+        found = wald(average, "logit", self.optimum, level)
+        found = widen(found, average.sampling_variance(self.optimum.theta), level)
+        return pd.DataFrame(found, index=pd.Index(x, name=f"distance ({strip.unit})"))
+
+    # Abundance.
+
+    @functools.cached_property
+    def _abundance(self) -> Abundance:
+        return Abundance(self.data, self.likelihood, self.optimum)
+
+    @property
+    def _counts(self) -> dict[str, bool]:
+        """The suffix of each table's name, and whether that table is of individuals."""
+        grouped = (self.data.objects["size"] != 1).any()
+        return {"": False, "_individuals": True} if grouped else {"": False}
+
+    def covered_abundance(self, *, individuals: bool = False, level: float = 0.95) -> Estimate:
+        """Return the number of groups, or of individuals, in the strips that were searched."""
+        return self.announce()._abundance.covered(individuals, level)
+
+    def abundance(
+        self, *, individuals: bool = False, variance: str | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Tabulate the number and density (per km²) of groups or individuals, by stratum.
+
+        `variance` replaces the model's choice.
+        """
+        variance = variance or self.model.variance
+        table = self.announce()._abundance.table(individuals, variance, level)
+        if self.model.variance == "binomial" != variance:
+            for message in text.lone_transect_warnings(self._abundance):
+                warnings.warn(message, LCEWarning, stacklevel=2)
+        return table
+
+    def tables(
+        self, *, interval: str | None = None, level: float = 0.95
+    ) -> dict[str, pd.DataFrame]:
+        abundance, variance = self._abundance, self.model.variance
+        covered = {
+            "individuals" if each else "objects": abundance.covered(each, level)
+            for each in self._counts.values()
+        }
+        columns = ("estimate", "se", "cv", "lower", "upper")
+        rows = {name: [getattr(each, c) for c in columns] for name, each in covered.items()}
+        tables = {"covered_abundance": pd.DataFrame(rows, index=columns).T}
+        if not self.data.has_effort:
+            return tables
+        tables["effort"] = abundance.effort()
+        for suffix, individuals in self._counts.items():
+            tables[f"abundance{suffix}"] = table = abundance.table(individuals, variance, level)
+            shares = abundance.variance_shares(table, individuals, variance)
+            tables[f"variance_shares{suffix}"] = shares
+        if len(self._counts) > 1:
+            tables["group_size"] = abundance.group_sizes()
+        return tables
+
+    # Simulation and checks.
+
+    def simulate(self, *, seed: int | np.random.Generator | None = None) -> Sightings:
+        """Simulate the same transects again, with the fitted density in each stratum."""
+        return simulation.from_fit(self._abundance, np.random.default_rng(seed))
+
+    def statistics(self) -> dict[str, Estimate]:
+        abundance, point = self._abundance, self.optimum.theta[None]
+        found = {
+            name: Estimate(each.function(point)[0], unit=each.unit)
+            for name, each in (self.estimands() | self.derived_estimands()).items()
+        }
+        for suffix, individuals in self._counts.items():
+            if not self.data.has_effort:
+                covered = (abundance.sizes(individuals) / abundance.p).sum()
+                found[f"covered_abundance{suffix}"] = Estimate(covered)
+                continue
+            parts = abundance.by_stratum(individuals)(point)[0]
+            for label, value in zip(
+                [*abundance.labels, "Total"], [*parts, parts.sum()], strict=True
+            ):
+                found[f"abundance{suffix}[{label}]"] = Estimate(value)
+        return found
+
+    def bootstrap(
+        self, replicates: int = 999, *, kind: str | None = None, **options: Any
+    ) -> Bootstrap:
+        """Refit to resampled transects, or to simulated data: the default if there is no effort."""
+        kind = kind or ("transect" if self.data.has_effort else "parametric")
+        return super().bootstrap(replicates, kind=kind, **options)
+
+    def check_bootstrap(self, kind: str) -> None:
+        super().check_bootstrap(kind)
+        if kind == "transect" and (
+            not self.data.has_effort or text.lone_transect_warnings(self._abundance)
+        ):
+            raise ModelError(
+                "A bootstrap over transects needs two or more in every stratum with detections. "
+                "Merge strata, or use kind='parametric' (--bootstrap-kind parametric)."
+            )
+
+    def replicate(self, kind: str, rng: np.random.Generator) -> "MRDSFit":
+        data = self.data.resample(rng) if kind == "transect" else self.simulate(seed=rng)
+        # The strip must not follow the new data's largest distance.
+        strip = self.likelihood.sample.strip
+        edges = [f"{edge:.17g} {strip.unit}" for edge in strip.edges]
+        bins = edges if strip.binned else None
+        model = attrs.evolve(self.model, left=edges[0], width=edges[-1], bins=bins)
+        likelihood = Likelihood.of(model, data, self.likelihood.panels)
+        if set(likelihood.curves.parameters.coefficients()) != set(self.parameters.coefficients()):
+            raise ModelError("the replicate lacks a level of a covariate")
+        warm = likelihood.curves.parameters.point(self.params)
+        fit = self.of(model, data, *search.search(likelihood, [warm]))
+        if fit.flags or fit.at_boundary:
+            starts = search.starting_points(likelihood, {})
+            fit = self.of(model, data, *search.search(likelihood, starts))
+        return fit
+
+    def goodness_of_fit(
+        self,
+        replicates: int | None = None,
+        *,
+        seed: int | None = None,
+        bins: Sequence[Quantity] | None = None,
+    ) -> GoodnessOfFit:
+        """Test the distances and the histories by chi-square, and by Cramér–von Mises.
+
+        The p-values are asymptotic, or come from refitting to `replicates` simulated surveys.
+        """
+        strip = goodness.classes(self.announce().likelihood, bins)
+        result = goodness.assess(self.likelihood, self.optimum.theta, strip)
+        if replicates is None:
+            return result
+        if replicates < 19:
+            raise ModelError(
+                f"A test by simulation needs at least 19 replicates, not {replicates}."
+            )
+        statistic = functools.partial(_test_statistics, strip)
+        draws = self.bootstrap(replicates, kind="parametric", seed=seed, statistic=statistic)
+        larger = (draws.replicates >= result.tests["statistic"]).sum()
+        tests = result.tests.assign(df=np.nan, p_value=(1 + larger) / (1 + len(draws.replicates)))
+        return attrs.evolve(result, tests=tests, warnings=(), seed=draws.seed)
+
+    # Words and pictures.
+
+    def observations(self) -> dict[str, object]:
+        sample, km = self.likelihood.sample, self.likelihood.curves.km
+        used = sample.counted | (sample.history >= 0)
+        distance, history = sample.distance[used], (2 * sample.history + sample.counted)[used]
+        order = np.lexsort((history, distance))
+        return {
+            "kind of model": "mrds",
+            "design (ds, io, trial or rem)": self.likelihood.curves.method.design,
+            "truncation": sample.strip.edges[[0, -1]] * km,
+            "bins": sample.strip.edges * km if sample.strip.binned else np.zeros(0),
+            "objects": distance[order] * km,
+            "capture histories": history[order].astype(float),
+            "unit of distance": np.array([1.0 if sample.strip.binned else km]),
+        }
+
+    def describe(self) -> dict[str, str]:
+        return text.describe(self)
+
+    def methods(self) -> tuple[str, list[str]]:
+        return text.methods(self)
+
+    def own_warnings(self) -> list[str]:
+        return text.warnings(self, self._abundance)
+
+    def own_notes(self) -> list[str]:
+        return text.notes(self, self._abundance)
+
+    def own_charts(self) -> dict[str, Callable[..., Chart]]:
+        return {"detection": functools.partial(detection_chart, self)}
+
+
+def _p0_name(observer: Observer) -> str:
+    return "p0[either]" if observer == "either" else f"p0[observer={observer}]"
+
+
+def _test_statistics(strip: Strip, fit: MRDSFit) -> dict[str, float]:
+    tests = goodness.assess(fit.likelihood, fit.optimum.theta, strip).tests
+    return {str(name): value for name, value in tests["statistic"].items()}

@@ -1,0 +1,179 @@
+"""The likelihoods of the histories and of the distances, and the inclusion probabilities."""
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Self
+
+import attrs
+import numpy as np
+
+from lce_framework import DataError, ModelError, Sightings
+from lce_framework.toolkit import Expansion, Floats, Ints, objective_from_values
+from lce_plugins.mrds.curves import ON_LINE, Curve, Curves
+from lce_plugins.mrds.methods import MARK_RECAPTURE
+from lce_plugins.mrds.sample import Objects, Sample
+from lce_plugins.mrds.strip import Strip
+
+if TYPE_CHECKING:
+    from lce_plugins.mrds.model import Model
+
+# Integrands are evaluated in batches of about this many values, to bound the memory.
+_BATCH = 200_000
+
+
+@attrs.frozen(kw_only=True, eq=False, slots=False)
+class Likelihood:
+    """A model and its sample. The integrals over distance use `panels` equal panels.
+
+    `objects` are the counted objects, on which abundance rests.
+    """
+
+    curves: Curves
+    sample: Sample
+    objects: Objects
+    panels: int
+
+    @classmethod
+    def of(cls, model: "Model", data: Sightings, panels: int) -> Self:
+        """Truncate the data, and learn the formulas' terms from the rows that inform them."""
+        if not isinstance(data, Sightings):
+            raise DataError(
+                f"This model needs Sightings, from lce.read_sightings; not {type(data).__name__}."
+            )
+        if data.objects.empty:
+            raise DataError("These sightings have effort but no detections, so nothing to fit.")
+        strip = Strip.for_data(model.left, model.width, model.bins, data)
+        sample = Sample.of(data, model.parts.method, strip)
+        objects = sample.objects.take(sample.counted)
+        marked = sample.objects.take(sample.history >= 0)
+        curves = model.parts.curves(marked, objects, data.distance_unit)
+        if curves.method.histories:
+            try:
+                curves.conditional(objects, np.array([[0.0, strip.width]]))
+            except ModelError as error:
+                raise ModelError(
+                    "The mark_recapture formula must have a value at every distance from 0 to "
+                    f"{strip.width:g} {strip.unit}, which rules out log(distance) and a spline "
+                    f"without lower_bound and upper_bound. At those two distances: {error}"
+                ) from None
+        return cls(curves=curves, sample=sample, objects=objects, panels=panels)
+
+    @functools.cached_property
+    def distance(self) -> Floats:
+        """The counted objects' distances."""
+        return self.sample.distance[self.sample.counted]
+
+    # The histories.
+
+    def history_chances(self, theta: Floats) -> list[Floats]:
+        """Return the chance of each history, for each object that has one: `(n, objects)`."""
+        method, count = self.curves.method, int((self.sample.history >= 0).sum())
+        p = self.curves.parameters.values(theta, MARK_RECAPTURE)
+        p = np.broadcast_to(p, (len(theta), method.seats * count))
+        return method.history_chances(np.split(p, method.seats, axis=1))
+
+    def histories(self, theta: Floats) -> Floats:
+        """Return the log-likelihood of who saw each object: `(n,)`."""
+        if not self.curves.method.histories:
+            return np.zeros(len(theta))
+        history = self.sample.history[self.sample.history >= 0]
+        return np.asarray(np.log(np.choose(history, self.history_chances(theta))).sum(axis=1))
+
+    # The distances.
+
+    @functools.cached_property
+    def _kinds(self) -> tuple[Objects, Ints]:
+        return self.objects.kinds(self.curves.shape_covariates)
+
+    @property
+    def kind(self) -> Ints:
+        """Each object's row in the result of `integrals`."""
+        return self._kinds[1]
+
+    def integrals(self, strip: Strip, panels: int) -> Curve:
+        """The integral of the shape over each bin, for each kind of object: `(n, kinds, bins)`."""
+        nodes, weights = strip.quadrature(panels)
+        shape = self.curves.shape(self._kinds[0], nodes[None])
+        step = max(1, _BATCH // (len(self._kinds[0]) * len(nodes)))
+        return lambda theta: np.concatenate(
+            [shape(theta[i : i + step]) @ weights for i in range(0, len(theta), step)]
+        )
+
+    @functools.cached_property
+    def _integrals(self) -> Curve:
+        return self.integrals(self.sample.strip, self.panels)
+
+    @functools.cached_property
+    def _shape_at_objects(self) -> Curve:
+        return self.curves.shape(self.objects, self.distance[:, None])
+
+    def distance_terms(self, theta: Floats) -> Floats:
+        """Return the log-likelihood of each counted object's distance: `(n, objects)`."""
+        strip, integrals = self.sample.strip, self._integrals(theta)
+        if strip.binned:
+            own = integrals[:, self.kind, strip.bin_of(self.distance)]
+        else:
+            own = self._shape_at_objects(theta)[..., 0]
+        return np.asarray(np.log(own / integrals.sum(axis=-1)[:, self.kind]))
+
+    def distances(self, theta: Floats) -> Floats:
+        """Return the log-likelihood of all the counted distances: `(n,)`."""
+        return np.asarray(self.distance_terms(theta).sum(axis=1))
+
+    def quadrature_error(self, theta: Floats) -> float:
+        """Return the largest change in an integral, as a share of the whole, with finer panels."""
+        finer = self.integrals(self.sample.strip, 3 * self.panels)(theta[None])
+        change = np.abs(self._integrals(theta[None]) - finer)
+        return float((change / finer.sum(axis=-1, keepdims=True)).max())
+
+    # What is maximised, and what follows from it.
+
+    @property
+    def key_columns(self) -> slice:
+        """The key function's coordinates, which follow those of the mark-recapture model."""
+        parameters = self.curves.parameters
+        return slice(parameters.columns(MARK_RECAPTURE).stop, parameters.size)
+
+    def objective(self, theta: Floats) -> Expansion:
+        """Expand the sum of two likelihoods that share no parameter.
+
+        Under full independence the distances have no part in it.
+        """
+        parts = [(self.histories, slice(0, self.key_columns.start))]
+        if self.curves.method.has_key:
+            parts.append((self.distances, self.key_columns))
+        value, gradient, hessian = 0.0, np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
+        for function, own in parts:
+            part = objective_from_values(within(function, theta, own))(theta[own])
+            value, gradient[own], hessian[own, own] = value + part.value, *part[1:]
+        return Expansion(value, gradient, hessian)
+
+    @functools.cached_property
+    def _height(self) -> Curve:
+        return self.curves.height(self.objects)
+
+    def inclusion(self, theta: Floats) -> Floats:
+        """Return each counted object's probability of being counted, anywhere in the strip."""
+        area = self._integrals(theta).sum(axis=-1)[:, self.kind]
+        return np.asarray(self._height(theta)[..., 0] * area / self.sample.strip.span)
+
+    def check_key(self, theta: Floats) -> None:
+        """Refuse point independence with a curve that is not 1 on the line."""
+        if self.curves.method.has_key and self.curves.method.histories:
+            on_line = self.curves.key_function(self._kinds[0], ON_LINE)(theta[None])
+            if not np.allclose(on_line, 1, atol=1e-4):
+                raise ModelError(
+                    f"Point independence needs a key that is 1 on the line, not {on_line.min():g}. "
+                    "Choose another key, or a method with full independence."
+                )
+
+
+def within(function: Callable[[Floats], Floats], theta: Floats, own: slice) -> Curve:
+    """Return a function of some coordinates, with the others held at `theta`."""
+
+    def restricted(points: Floats) -> Floats:
+        whole = np.tile(theta, (len(points), 1))
+        whole[:, own] = points
+        return function(whole)
+
+    return restricted

@@ -1,0 +1,122 @@
+"""Mark-recapture distance sampling (Laake and Borchers 2004)."""
+
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from lce_framework import Detection, ModelError, Registry, Sightings
+from lce_framework.toolkit import Optimum, Quantity
+from lce_plugins.mrds import search, simulation
+from lce_plugins.mrds.abundance import check_variance
+from lce_plugins.mrds.fit import MRDSFit
+from lce_plugins.mrds.likelihood import Likelihood
+from lce_plugins.mrds.parts import DEFAULTS, Parts
+from lce_plugins.mrds.strip import Strip
+
+if TYPE_CHECKING:
+    import click
+
+
+def _edges(bins: Iterable[Quantity] | None) -> tuple[Quantity, ...] | None:
+    if bins is None:
+        return None
+    if isinstance(bins, str) or not isinstance(bins, Iterable):
+        raise ModelError(f"bins must list edges, such as ['0 m', '50 m', '100 m']; not {bins!r}.")
+    return tuple(edge.item() if isinstance(edge, np.generic) else edge for edge in bins)
+
+
+def _copy(value: Mapping[str, Any] | None) -> dict[str, Any]:
+    if value is not None and not isinstance(value, Mapping):
+        raise ModelError(f"Expected a mapping from parameter names; not {value!r}.")
+    return dict(value or {})
+
+
+@attrs.frozen(kw_only=True, slots=False)
+class Model:
+    """Abundance from line-transect sightings whose duplicates have been matched.
+
+    Attributes:
+        method: "io" (independent observers), "trial" or "rem" (removal), under point independence;
+            the same with ".fi", under full independence; or "ds", for observer 1 alone.
+        mark_recapture: The formula of the logit of an observer's probability of seeing what the
+            other saw. `distance` is in the data's own unit, and `observer` is a factor.
+        key: The shape of detection: a detection model, by name or as an object.
+        scale: The formula of the log of the key's scale, in km.
+        width, left: The truncation. By default, the ends of the bins, or else the largest
+            distance and 0.
+        bins: The edges of the bins in which to analyse distances. Binned data bring their own.
+        variance: The encounter variance: "innes", "counts" or "binomial".
+        fixed: Parameters held at a value.
+        formulas: Formulas for the key's other parameters, such as `shape`.
+        registry: Where the key is found by name. By default, the installed plugins.
+    """
+
+    method: str = "io"
+    mark_recapture: str | None = DEFAULTS["mark_recapture"]
+    key: str | Detection | None = DEFAULTS["key"]
+    scale: str | None = DEFAULTS["scale"]
+    width: Quantity | None = None
+    left: Quantity | None = None
+    bins: tuple[Quantity, ...] | None = attrs.field(default=None, converter=_edges)
+    variance: str = "innes"
+    fixed: dict[str, Any] = attrs.field(default=None, converter=_copy)
+    formulas: dict[str, str] = attrs.field(default=None, converter=_copy)
+    registry: Registry | None = attrs.field(default=None, repr=False, eq=False)
+
+    def __attrs_post_init__(self) -> None:
+        self.parts  # noqa: B018
+        check_variance(self.variance)
+        Strip.of(self.left, self.width, self.bins, "m")
+
+    @functools.cached_property
+    def parts(self) -> Parts:
+        """The method, the key and the parameters, made from their names."""
+        return Parts.of(self)
+
+    def fit(self, sightings: Sightings, /, *, start: Mapping[str, Any] | None = None) -> MRDSFit:
+        """Estimate the parameters. Starting values come from the data, and `start` adds more."""
+        likelihood = Likelihood.of(self, sightings, search.FIRST_PANELS)
+        found = search.search(likelihood, search.starting_points(likelihood, start or {}))
+        return MRDSFit.of(self, sightings, *found).announce()
+
+    def restore(
+        self, sightings: Sightings, optimum: Optimum, settings: Mapping[str, Any], /
+    ) -> MRDSFit:
+        """Rebuild a fit from what was saved."""
+        panels = search.check_panels(settings["panels"])
+        likelihood = Likelihood.of(self, sightings, panels)
+        return MRDSFit.of(self, sightings, likelihood, optimum, settings["error"])
+
+    def simulate(
+        self,
+        effort: Sightings | pd.DataFrame,
+        /,
+        *,
+        density: Quantity | Mapping[str, Quantity],
+        seed: int | Sequence[int] | np.random.Generator | None = None,
+        distance_unit: str | None = None,
+        frequencies: simulation.Frequencies | None = None,
+        **values: Any,
+    ) -> Sightings:
+        """Scatter groups at random, at one `density` or one for each stratum, and detect them.
+
+        `effort` is other sightings, or a table of each transect's `length` and perhaps its
+        `transect`, `stratum` and stratum's `area`. Distances are in the unit of those sightings,
+        or else in m. Each parameter that is not fixed needs a quantity, or a mapping from the
+        terms of its formula to their coefficients. `frequencies` gives the distribution of each
+        covariate, as in `{"size": {1: 0.7, 2: 0.3}}`.
+        """
+        rng = np.random.default_rng(seed)
+        return simulation.from_values(
+            self, effort, density, distance_unit, frequencies or {}, values, rng
+        )
+
+    def command(self) -> "click.Command":
+        """Return `lce mrds`."""
+        from lce_plugins.mrds.cli import command
+
+        return command

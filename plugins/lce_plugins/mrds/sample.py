@@ -1,0 +1,122 @@
+"""The objects that a fit uses: those within the strip, with each observer's row."""
+
+from collections.abc import Iterable, Sequence
+from typing import Self
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from lce_framework import DataError, ModelError, Sightings
+from lce_framework.toolkit import Bools, Floats, Ints, Table, distinct
+from lce_plugins.mrds.methods import Method
+from lce_plugins.mrds.strip import Strip
+
+
+@attrs.frozen(eq=False)
+class _Records(Table):
+    """Some of `Sightings.records`, whose faults are reported by the rows of the user's file."""
+
+    sightings: Sightings = attrs.field(kw_only=True)
+
+    def where(self, rows: Ints | Bools) -> str:
+        return self.sightings.where(np.unique(self.frame.index.to_numpy()[rows]))
+
+
+@attrs.frozen(eq=False)
+class Objects:
+    """The covariates of some objects, as a table for each observer."""
+
+    rows: Sequence[Table]
+
+    def __len__(self) -> int:
+        return len(self.rows[0])
+
+    def take(self, chosen: Ints | Bools) -> "Objects":
+        return Objects([table.take(chosen) for table in self.rows])
+
+    def stacked(self) -> Table:
+        """Return observer 1's rows and then observer 2's, as one table."""
+        return attrs.evolve(self.rows[0], frame=pd.concat([table.frame for table in self.rows]))
+
+    def kinds(self, columns: Iterable[str]) -> tuple["Objects", Ints]:
+        """Return one object of each kind that these columns tell apart, and each object's kind."""
+        keys = [pd.factorize(table.frame[name])[0] for name in columns for table in self.rows]
+        chosen, kind = distinct(*keys, np.zeros(len(self), dtype=np.intp))
+        return self.take(chosen), kind
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Sample:
+    """The objects in the strip.
+
+    Attributes:
+        index: Each object's row in `Sightings.objects`.
+        distance: Its distance on observer 1's row, or the midpoint of its bin.
+        detected: Who saw it: `(observers, objects)`.
+        history: Its place in `Method.histories`, or -1.
+        counted: Whether it is one of those on which abundance rests.
+    """
+
+    strip: Strip
+    index: Ints
+    objects: Objects
+    distance: Floats
+    detected: Bools
+    history: Ints
+    counted: Bools
+
+    @classmethod
+    def of(cls, data: Sightings, method: Method, strip: Strip) -> Self:
+        """Truncate the detections. Effort is never truncated."""
+        if method.histories and data.n_observers == 1:
+            raise ModelError(
+                f"The {method.design} design needs two observers, but these data have one. Give "
+                "the columns 'observer' and 'detected', or use method='ds' (--method ds)."
+            )
+        count = len(data.objects)
+        distance = data.records["distance"].to_numpy()[:count]
+        index = np.flatnonzero(strip.holds(distance))
+        distance = distance[index]
+        if strip.binned:
+            distance = strip.midpoints[strip.bin_of(distance)]
+        detected = data.records["detected"].to_numpy(dtype=bool).reshape(-1, count)[:, index]
+        rows = []
+        for seat in range(method.seats):
+            frame = data.records.iloc[index + seat * count].assign(distance=distance)
+            if data.n_observers == 2:
+                frame["observer"] = str(seat + 1)  # Text, so that it is a factor.
+            rows.append(_Records(frame, "the sightings", sightings=data))
+        sample = cls(
+            strip=strip,
+            index=index,
+            objects=Objects(rows),
+            distance=distance,
+            detected=detected,
+            history=method.history(detected),
+            counted=detected.any(axis=0) if method.seats == 2 else detected[0],
+        )
+        sample._check(method)
+        return sample
+
+    def _check(self, method: Method) -> None:
+        strip = self.strip
+        within = f"between {strip.left:g} and {strip.width:g} {strip.unit}"
+        if not self.counted.any():
+            by = " by observer 1" if len(self.index) else ""
+            raise DataError(
+                f"Nothing was seen{by} {within}. Check left, width and the distances' unit."
+            )
+        if method.design in ("io", "trial") and not self.detected.all(axis=0).any():
+            raise DataError(
+                f"No object {within} was seen by both observers, so the {method.design} design "
+                "cannot tell how many were missed. Check the column 'detected'. If observer 2 "
+                "recorded only what observer 1 missed, use method='rem'."
+            )
+        if method.design == "rem" and not self.detected[0].any():
+            raise DataError(f"Observer 1 saw nothing {within}. Check the observers' order.")
+
+    def seen_by(self, observer: int | str) -> Bools:
+        """Tell which objects observer 1, observer 2 or "either" saw."""
+        seats = self.detected if isinstance(observer, str) else self.detected[[observer - 1]]
+        return np.asarray(seats.any(axis=0))

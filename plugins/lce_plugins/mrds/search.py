@@ -1,0 +1,84 @@
+"""Finds the maximum, and gives it the covariance that distance sampling customarily uses."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from lce_framework import DataError
+from lce_framework.toolkit import Floats, Optimum, jacobian, maximise
+from lce_plugins.mrds.likelihood import Likelihood, within
+from lce_plugins.mrds.methods import MARK_RECAPTURE
+
+FIRST_PANELS, _MOST_PANELS = 4, 256
+#: The relative error allowed in an integral.
+TOLERANCE = 1e-6
+# Factors on the starting scale and on a key's other parameters: spiked, then broad-shouldered.
+_SPREAD = ((1.0, 1.0), (0.3, 0.5), (0.6, 2.0), (1.5, 3.0))
+# Less information than this is a standard error above 10 on the log scale.
+_NO_INFORMATION = 0.01
+
+
+def check_panels(panels: object) -> int:
+    """Check the number of panels in a saved fit."""
+    if not isinstance(panels, int) or not FIRST_PANELS <= panels <= _MOST_PANELS:
+        raise DataError(f"The saved fit is damaged: it gives {panels!r} panels. Fit again.")
+    return panels
+
+
+def starting_points(likelihood: Likelihood, start: Mapping[str, Any]) -> list[Floats]:
+    """Return the user's start, if any, and those that the data suggest."""
+    curves, parameters = likelihood.curves, likelihood.curves.parameters
+    parameters.check_names(start)
+    free = [parameters.parameters[name] for name in curves.key_names if name in parameters.free]
+    base = {each.name: each.start for each in free if each.start is not None}
+    if curves.key is not None and hasattr(curves.key, "start"):
+        base |= curves.key.start(likelihood.distance * curves.km)
+    spread = [each.name for each in free if each.link == "log" and each.name in base]
+    keys = [
+        base | {name: base[name] * (scale if name == "scale" else other) for name in spread}
+        for scale, other in (_SPREAD if len(free) > 1 else _SPREAD[:1])
+    ]
+    # Of the mark-recapture likelihoods, only that of removal can have several maxima.
+    chances = (0.7, 0.3) if curves.method.design == "rem" else (0.7,)
+    values = [{MARK_RECAPTURE: p, **key} for p, key in itertools.product(chances, keys)]
+    return [parameters.point(each) for each in [{**values[0], **start}] * bool(start) + values]
+
+
+def search(likelihood: Likelihood, starts: list[Floats]) -> tuple[Likelihood, Optimum, float]:
+    """Maximise, with finer panels until the integrals are right. Return their error too."""
+    while True:
+        optimum = maximise(likelihood.objective, likelihood.curves.parameters, starts)
+        with np.errstate(all="ignore"):
+            error = likelihood.quadrature_error(optimum.theta)
+        if error <= TOLERANCE or likelihood.panels >= _MOST_PANELS:
+            break
+        likelihood = attrs.evolve(likelihood, panels=4 * likelihood.panels)
+    likelihood.check_key(optimum.theta)
+    return likelihood, _with_score_covariance(likelihood, optimum), error
+
+
+def _with_score_covariance(likelihood: Likelihood, optimum: Optimum) -> Optimum:
+    """Give the key's parameters the inverse of Σ uuᵀ, where u is an object's score.
+
+    A direction in which no object has a score, as for a level with one object, is confounded.
+    """
+    own, theta = likelihood.key_columns, optimum.theta
+    if own.start == own.stop or not optimum.converged:
+        return optimum
+    with np.errstate(all="ignore"):
+        scores = jacobian(within(likelihood.distance_terms, theta, own), theta[own])[1]
+    flat = np.vstack([optimum.boundary, optimum.confounded])[:, own]
+    overlap, directions = np.linalg.eigh(flat.T @ flat)
+    firm = directions[:, overlap < 0.01]
+    information, axes = np.linalg.eigh(firm.T @ scores.T @ scores @ firm)
+    axes, informed = firm @ axes, information > _NO_INFORMATION
+    covariance = optimum.covariance.copy()
+    covariance[own, own] = axes[:, informed] / information[informed] @ axes[:, informed].T
+    lost = np.zeros((int((~informed).sum()), len(theta)))
+    lost[:, own] = axes[:, ~informed].T
+    return attrs.evolve(
+        optimum, covariance=covariance, confounded=np.vstack([optimum.confounded, lost])
+    )
