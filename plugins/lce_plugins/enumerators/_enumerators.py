@@ -148,7 +148,7 @@ class Auto:
     about as quick to sweep as to approximate is not charged to it.
     """
 
-    max_work: float = attrs.field(default=2e9, validator=_within(0, 1e18))
+    max_work: float = attrs.field(default=1e9, validator=_within(0, 1e18))
     memory_mb: float = attrs.field(default=2048, validator=_MEMORY)
     threads: int | None = attrs.field(default=None, validator=_THREADS)
 

@@ -33,6 +33,7 @@ cdef extern from *:
 cdef class Kernel:
     cdef Layout layout
     cdef double scratch_bytes(self, Py_ssize_t piece, Py_ssize_t n_draws) noexcept nogil
+    cdef double most_bytes(self, const Py_ssize_t[::1] pieces, Py_ssize_t n_draws) except -1
     cdef Status visit(self, Py_ssize_t piece, Task* task, double* log_z) noexcept nogil
     cdef int run(self, const Py_ssize_t[::1] pieces, Task* task, double* log_z,
                  uint64_t seed) except -1

@@ -39,6 +39,9 @@ cdef class Kernel:
 
     def memory(self, const Py_ssize_t[::1] pieces, Py_ssize_t n_draws=0):
         """Return the bytes that one thread needs for these pieces."""
+        return self.most_bytes(pieces, n_draws)
+
+    cdef double most_bytes(self, const Py_ssize_t[::1] pieces, Py_ssize_t n_draws) except -1:
         cdef Py_ssize_t i
         cdef double most = 0
         for i in range(pieces.shape[0]):
@@ -70,7 +73,7 @@ cdef class Kernel:
 
     cdef int run(self, const Py_ssize_t[::1] pieces, Task* task, double* log_z,
                  uint64_t seed) except -1:
-        cdef double unused, size = self.memory(pieces, task.n_draws)
+        cdef double unused, size = self.most_bytes(pieces, task.n_draws)
         cdef Py_ssize_t i
         cdef Status status = NO_MEMORY
         cdef unsigned int mode

@@ -78,6 +78,12 @@ class PreparedSum:
     _batches: Sequence[Batch]
     _threads: int | None
     _memory: float = np.inf
+    _work: float = attrs.field(init=False)
+
+    @_work.default
+    def _longest_work(self) -> float:
+        # At extreme weights belief propagation can take far longer than its usual work.
+        return sum(batch.work for batch in self._batches) * (50 if self.approximated else 1)
 
     def __call__(self, log_weights: ArrayLike, /) -> tuple[float, Floats]:
         """Return log Z and its derivative by each log weight: the pair probabilities."""
@@ -92,7 +98,7 @@ class PreparedSum:
                 LCEWarning,
                 stacklevel=2,
             )
-        return float(log_z.sum()), probabilities
+        return float(np.add.reduce(log_z)), probabilities
 
     def sample(
         self, log_weights: ArrayLike, n: int, rng: np.random.Generator | int | None = None
@@ -117,8 +123,8 @@ class PreparedSum:
                 f"not an array of {given.dtype} with shape {given.shape}."
             )
         checked = np.ascontiguousarray(given, dtype=np.float64)
-        if len(checked) and not checked.max() <= LARGEST_LOG_WEIGHT:
-            pair = np.argmin(checked <= LARGEST_LOG_WEIGHT)
+        # argmax finds the first NaN, if there is one.
+        if len(checked) and not checked[pair := checked.argmax()] <= LARGEST_LOG_WEIGHT:
             raise DataError(
                 f"The log weight of pair {pair} is {checked[pair]}. Each must be a number up to "
                 f"{LARGEST_LOG_WEIGHT:g}, or -inf for an impossible pair."
@@ -126,9 +132,7 @@ class PreparedSum:
         return checked
 
     def _run(self, run: Callable[[Batch, Stop], None], repeats: int) -> None:
-        # At extreme weights belief propagation can take far longer than its usual work.
-        slowest = repeats * (50 if self.approximated else 1)
-        if sum(batch.work for batch in self._batches) * slowest < 2 * BATCH_WORK:
+        if self._work * repeats < 2 * BATCH_WORK:
             for batch in self._batches:
                 run(batch, _NEVER_STOP)
             return

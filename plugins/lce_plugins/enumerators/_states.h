@@ -10,7 +10,7 @@
 
 #define BLOCK_BITS 5
 #define BLOCK 32
-#define EACH_VECTOR for (int t = 0; t < 8; t++)
+#define EACH_VECTOR UNROLLED for (int t = 0; t < 8; t++)
 #define FLIP_0(v) VEC(LANE(v, 1), LANE(v, 0), LANE(v, 3), LANE(v, 2))
 #define FLIP_1(v) VEC(LANE(v, 2), LANE(v, 3), LANE(v, 0), LANE(v, 1))
 

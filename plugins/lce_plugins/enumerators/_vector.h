@@ -18,12 +18,14 @@ typedef double Vec __attribute__((vector_size(32), aligned(8), may_alias));
 #define MUL(a, b) ((a) * (b))
 #define MUL_ADD(a, b, c) ((a) * (b) + (c))
 #define LOWEST_BIT(mask) __builtin_ctz(mask)
+#define UNROLLED _Pragma("GCC unroll 8")
 
 #else
 
 typedef struct { double lane[4]; } Vec;
 #define LCE_INLINE static inline
 #define LANE(v, i) ((v).lane[i])
+#define UNROLLED
 
 LCE_INLINE Vec VEC(double a, double b, double c, double d) {
     Vec v = {{a, b, c, d}};
