@@ -31,11 +31,13 @@ from lce_framework.inference.formulas import parse_formula
 from lce_framework.inference.optimum import Optimum, maximise
 from lce_framework.inference.parameters import Estimand, ParameterSet, check_choices
 from lce_framework.lazy import Deferred, lazy_exports
+from lce_framework.likelihood.sectors import Sectors, default_sector_length
 from lce_framework.quadrature import gauss_legendre
 from lce_framework.results.abundance import abundance_table, total_estimate
 from lce_framework.results.bootstrap import choose_seed
 from lce_framework.results.charts import Chart, Layer
 from lce_framework.results.goodness import compare_counts
+from lce_framework.results.text import format_table
 from lce_framework.units import Quantity, parse_quantity, unit_factor
 
 __all__ = [
@@ -57,6 +59,7 @@ __all__ = [
     "Quantity",
     "QuantityType",
     "Reach",
+    "Sectors",
     "Strip",
     "Table",
     "Values",
@@ -65,10 +68,12 @@ __all__ = [
     "check_choices",
     "choose_seed",
     "compare_counts",
+    "default_sector_length",
     "distinct",
     "expand_ranges",
     "fit_output",
     "fix_option",
+    "format_table",
     "formula_option",
     "gauss_legendre",
     "installed",
