@@ -8,12 +8,13 @@ import numpy as np
 
 from lce_framework.arrays import Floats
 from lce_framework.components.availability import Availability, Kronecker
+from lce_framework.components.completion import PROTOCOLS, complete
 from lce_framework.components.detection import Detection
 from lce_framework.components.enumerator import Enumerator
 from lce_framework.components.movement import Movement
 from lce_framework.components.registry import Registry, installed
 from lce_framework.components.states import Passage, State, Values
-from lce_framework.errors import ModelError, PluginError
+from lce_framework.errors import ModelError
 from lce_framework.inference.parameters import Parameter
 from lce_framework.likelihood.marks import mark_parameter
 from lce_framework.units import parse_quantity
@@ -21,12 +22,6 @@ from lce_framework.units import parse_quantity
 if TYPE_CHECKING:
     from lce_framework.model import Model
 
-PROTOCOLS: dict[str, type] = {
-    "movement": Movement,
-    "availability": Availability,
-    "detection": Detection,
-    "enumerator": Enumerator,
-}
 DENSITY = Parameter("density", "log", dimension="density", start=1.0)
 EMPTY = Parameter("empty", "logit", start=0.3)
 
@@ -57,27 +52,7 @@ def _make(kind: str, choice: Any, registry: Registry) -> Any:
         first = _make(kind, choice[0], registry)
         return first if len(choice) == 1 else Kronecker(first, _make(kind, choice[1:], registry))
     component = registry.create(kind, choice) if isinstance(choice, str) else choice
-    if isinstance(component, type):
-        raise PluginError(f"Give the {kind} as an object, {component.__name__}(), not as a class.")
-    protocol = PROTOCOLS[kind]
-    members = [name for name in vars(protocol) if not name.startswith("_")]
-    missing = [
-        name
-        for name in members
-        if not hasattr(component, name)
-        or (name in _REQUIRED and getattr(type(component), name, None) is vars(protocol)[name])
-    ]
-    if missing:
-        raise PluginError(
-            f"The {kind} '{component_name(choice)}' lacks {', '.join(missing)}. Subclass "
-            f"lce.{protocol.__name__} and define "
-            f"{', '.join(name for name in members if name in _REQUIRED)}."
-        )
-    return component
-
-
-_REQUIRED = {"parameters", "density", "reach", "states", "initial", "transition"}
-_REQUIRED |= {"probability", "prepare"}
+    return complete(kind, component, component_name(choice))
 
 
 @attrs.frozen(eq=False)

@@ -1,11 +1,12 @@
 """The simulator and the likelihood check each other: at the truth, the mean score is zero."""
 
-import numpy as np
 import pandas as pd
 import pytest
 from surveys import FLIGHT, TAU, TRUTH
 
 import lce_framework as lce
+from lce_framework.testing import check_scores
+from lce_plugins.availability import Dive
 
 
 def patchwork(count):
@@ -73,34 +74,21 @@ CASES = {
 }
 
 
-def standardised_scores(options, design, truth, seed):
-    """Each parameter's score over its standard deviation, from the curvature of log L."""
-    model = lce.Model(**{"fixed": TAU, **options})
-    sizes = {"size": {1: 0.6, 2: 0.3, 5: 0.1}}
-    survey = model.simulate(lce.Design(**design), seed=seed, frequencies=sizes, **truth)
-    centre, scores = model.log_likelihood(survey, **truth), {}
-    for name, value in truth.items():
-        up, down = (
-            model.log_likelihood(survey, **{**truth, name: value * factor})
-            for factor in (1.01, 0.99)
-        )
-        scores[name] = (up - down) / 2 / np.sqrt(2 * centre - up - down)
-    return scores
-
-
 @pytest.mark.parametrize("name", CASES)
 def test_score_is_zero_at_the_truth(name):
     """The transects are independent, so one long survey stands for the mean of many."""
-    scores = standardised_scores(*CASES[name], seed=0)
-    assert max(map(abs, scores.values())) < 3.7, scores
+    options, design, truth = CASES[name]
+    model, sizes = lce.Model(**{"fixed": TAU, **options}), {"size": {1: 0.6, 2: 0.3, 5: 0.1}}
+    assert set(check_scores(model, lce.Design(**design), truth, frequencies=sizes)) == set(truth)
 
 
-def test_the_score_notices_a_wrong_model():
-    design = lce.Design(**SHORT)
-    survey = lce.Model(fixed=TAU).simulate(design, seed=0, **{**TRUTH, "density": 4})
-    wrong = lce.Model(fixed=TAU, availability="dive")
-    up, centre, down = (
-        wrong.log_likelihood(survey, density=4, gamma=gamma, sigma=0.015)
-        for gamma in (0.81, 0.8, 0.79)
-    )
-    assert abs(up - down) / 2 / np.sqrt(2 * centre - up - down) > 3.7
+class NeverDives(Dive):
+    def sample(self, values, passage, across, rng):
+        first, _ = super().sample(values, passage, across, rng)
+        return first, first
+
+
+def test_the_score_notices_a_wrong_sampler():
+    model = lce.Model(fixed=TAU, availability=[NeverDives(), "inout"])
+    with pytest.raises(AssertionError, match="standard errors from 0"):
+        check_scores(model, lce.Design(**SHORT), {**TRUTH, "density": 4})

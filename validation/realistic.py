@@ -1,6 +1,6 @@
 """Bias and interval coverage of density in realistic surveys. Exits with 1 if a limit is missed.
 
-python validation/coverage.py [SCENARIO ...] [--surveys N]
+python validation/realistic.py [SCENARIO ...] [--surveys N]
 """
 
 import argparse
@@ -25,7 +25,6 @@ def _effort(count: int, length: float, **columns: object) -> pd.DataFrame:
     return pd.DataFrame({"transect": range(count), "length": length, **columns})
 
 
-@functools.cache
 def scenario(name: str) -> tuple[lce.Model, lce.Design, dict]:
     """The model, the design and the true values."""
     if name == "short-transects":

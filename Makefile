@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+KERNELS := $(shell find plugins -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+
+.PHONY: demo test lint docs benchmarks
+
+demo: $(VENV)/.installed
+	$(BIN)/lce demo
+
+test: $(VENV)/.developing
+	$(BIN)/pytest -n auto
+
+lint: $(VENV)/.developing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/.developing
+	$(BIN)/sphinx-build -W -q docs docs/_build/html
+
+benchmarks: $(VENV)/.developing
+	$(BIN)/python benchmarks
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.developing: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ $(VENV)/.installed
