@@ -40,7 +40,7 @@ def profile(
     return Chart(
         title=f"Profile likelihood of {name}",
         x_label=f"{name} ({found.unit})" if found.unit else name,
-        y_label="Log-likelihood, relative to its maximum",
+        y_label="Relative log-likelihood",
         layers=[
             Layer("line", "Profile", pd.DataFrame({"x": x, "y": y})),
             Layer("points", "Estimate", pd.DataFrame({"x": [found.estimate], "y": [0.0]})),
@@ -65,8 +65,9 @@ def abundance(
     data = data.reset_index(drop=True).assign(x=[str(label) for label in parts.index])
     caption = ""
     if TOTAL in table.index:
-        total = table.reindex(columns=["estimate", "se"]).loc[[TOTAL]].to_numpy()[0]
-        caption = f"The total is {format_number(*total)} {what}."
+        se, *total = table.reindex([TOTAL], columns=["se", "estimate", "lower", "upper"]).iloc[0]
+        value, lower, upper = (format_number(each, se) for each in total)
+        caption = f"The total is {value} {what}{f' ({lower} to {upper})' * bool(se > 0)}."
     limits = f" and {100 * level:g}% interval" if data["lower"].notna().any() else ""
     return Chart(
         title=f"Abundance by {by}",

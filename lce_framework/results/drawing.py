@@ -44,16 +44,18 @@ def draw(chart: Chart, *, ax: "Axes | None" = None, caution: str = "") -> "Axes"
         _, ax = pyplot.subplots(figsize=SIZE, layout="constrained")
     labelled = [layer for layer in chart.layers if _has_labels(layer)]
     labels = list(dict.fromkeys(str(x) for layer in labelled for x in layer.data["x"]))
+    places = {label: place for place, label in enumerate(labels)}
     kinds = Counter(layer.kind for layer in chart.layers if not layer.reference)
+    backdrop = kinds["bars"] == 1 and kinds.total() > 1  # A lone histogram behind a curve.
     drawn: Counter[str] = Counter()
     entries = []
     for layer in chart.layers:
         number, data = drawn[layer.kind], layer.data
         drawn[layer.kind] += not layer.reference
-        grey = layer.reference or layer.kind == "links" or layer.kind == "bars" == _only(kinds)
+        grey = layer.reference or (layer.kind == "bars" and backdrop)
         if layer in labelled:
             shift = 0.6 * ((labelled.index(layer) + 0.5) / len(labelled) - 0.5)
-            data = data.assign(x=pd.Index(labels).get_indexer(data["x"].map(str)) + shift)
+            data = data.assign(x=[places[str(x)] + shift for x in data["x"]])
         colour = _GREY if grey else COLOURS[number % len(COLOURS)]
         handle = _PAINTERS[layer.kind](ax, data, colour, -1 if layer.reference else number)
         if layer.label:
@@ -61,11 +63,6 @@ def draw(chart: Chart, *, ax: "Axes | None" = None, caution: str = "") -> "Axes"
     _axes(ax, chart, labels)
     _heading(ax, chart.title, caution, entries)
     return ax
-
-
-def _only(kinds: "Counter[Any]") -> str:
-    """A lone histogram is the background to whatever else is drawn."""
-    return "bars" if kinds["bars"] == 1 and kinds.total() > 1 else ""
 
 
 def _check(layer: Layer) -> None:
@@ -84,24 +81,32 @@ def _printable(text: str) -> str:
 
 
 def _floats(data: pd.DataFrame, *names: str) -> Any:
-    return data[list(names)].to_numpy(dtype=float, na_value=np.nan).T
+    """Columns as rows of floats, with NaN for whatever has no place in a picture."""
+    values = data[list(names)].to_numpy(dtype=float, na_value=np.nan).T
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _thin(data: pd.DataFrame, *names: str) -> pd.DataFrame:
     """Keep the first of the rows that fall on the same spot of the picture."""
     if len(data) <= _MANY:
         return data
-    places = pd.DataFrame(_floats(data, *names).T).replace([np.inf, -np.inf], np.nan)
+    places = pd.DataFrame(_floats(data, *names).T)
     cells = ((places - places.min()) / (places.max() - places.min()) * _CELLS).round()
     return data[~cells.duplicated().to_numpy()]
 
 
 def _bars(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
     from matplotlib.colors import to_rgba
+    from matplotlib.patches import Patch
 
     left, right, height = _floats(data, "left", "right", "y")
-    style: dict[str, Any] = {"facecolor": to_rgba(colour, 0.2), "edgecolor": to_rgba(colour, 0.7)}
-    return ax.bar(left, height, right - left, align="edge", linewidth=0.7, zorder=1, **style)
+    if colour != _GREY:
+        # Where histograms overlap, their tops tell them apart.
+        ax.hlines(height, left, right, colour, linewidth=1.3, zorder=2)
+    fill, edge = (0.2, 0.7) if colour == _GREY else (0.13, 0.35)
+    style: dict[str, Any] = {"facecolor": to_rgba(colour, fill), "edgecolor": to_rgba(colour, edge)}
+    bars = ax.bar(left, height, right - left, align="edge", linewidth=0.7, zorder=1, **style)
+    return bars[0] if len(bars) else Patch(**style)
 
 
 def _line(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
@@ -117,16 +122,26 @@ def _points(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
     x, y = _floats(data, "x", "y")
     many = len(data) > _MANY
     if "lower" in data and "upper" in data:
-        lower, upper = _floats(data, "lower", "upper")
-        ends = np.isfinite(lower), np.isfinite(upper)
-        ax.vlines(
-            x, np.where(ends[0], lower, y), np.where(ends[1], upper, y), colour, rasterized=many
-        )
-        for end, known in zip((lower, upper), ends, strict=True):
-            ax.plot(x[known], end[known], "_", color=colour, rasterized=many)
+        _intervals(ax, data, colour, many)
     size = 6 if len(data) <= 100 else 2 if many else 3.5
     marker = _MARKERS[max(number, 0) % len(_MARKERS)]
-    return ax.plot(x, y, marker, color=colour, markersize=size, zorder=4, rasterized=many)[0]
+    # Later series are hollow, so that they hide none of the first.
+    style: dict[str, Any] = {"markersize": size, "rasterized": many, "zorder": 4}
+    if number > 0:
+        style |= {"markersize": 1.15 * size, "markerfacecolor": "none", "markeredgewidth": size / 4}
+    return ax.plot(x, y, marker, color=colour, **style)[0]
+
+
+def _intervals(ax: "Axes", data: pd.DataFrame, colour: str, many: bool) -> None:
+    """A known end has a cap, and an infinite one an arrow that goes beyond everything else."""
+    x, y = _floats(data, "x", "y")
+    known = np.nan_to_num(_floats(data, "y", "lower", "upper"))
+    beyond = 1.2 * np.abs(known).max(initial=0)
+    for name, arrow, edge in (("lower", "v", -beyond), ("upper", "^", beyond)):
+        end, open_ended = _floats(data, name)[0], data[name].isin([-np.inf, np.inf]).to_numpy()
+        ax.vlines(x, y, np.where(open_ended, edge, end), colour, rasterized=many)
+        ax.plot(x, end, "_", color=colour, rasterized=many)
+        ax.plot(x, np.where(open_ended, edge, np.nan), arrow, color=colour, rasterized=many)
 
 
 def _links(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
@@ -165,11 +180,12 @@ def _axes(ax: "Axes", chart: Chart, labels: Sequence[str]) -> None:
     if chart.y_ticks:
         ax.set_yticks(list(chart.y_ticks), map(_printable, chart.y_ticks.values()), **_LITERAL)
         ax.set_ylim(min(chart.y_ticks) - 0.3, max(chart.y_ticks) + 0.3)
-    elif 0 <= ax.dataLim.y0 <= ax.dataLim.y1 and ax.dataLim.y1 > 0 and ax.get_yscale() == "linear":
+    elif 0 <= ax.dataLim.y0 < 0.8 * ax.dataLim.y1 and ax.get_yscale() == "linear":
         # Counts, densities and probabilities are judged against zero.
         ax.update_datalim([(0, 0)], updatex=False)
         ax.autoscale_view()
-        ax.set_ylim(bottom=0, auto=None)
+        if not any(layer.kind == "points" for layer in chart.layers):
+            ax.set_ylim(bottom=0, auto=None)
 
 
 def _heading(ax: "Axes", title: str, caution: str, entries: list[tuple[Any, str]]) -> None:
@@ -178,8 +194,8 @@ def _heading(ax: "Axes", title: str, caution: str, entries: list[tuple[Any, str]
     if entries:
         handles, names = [e[0] for e in entries], [_printable(e[1]) for e in entries]
         room = 15 * ax.bbox.width / ax.figure.dpi  # In characters.
-        fitting = (n for n in range(len(names), 1, -1) if _legend_width(names, n) <= room)
-        columns = next(fitting, 1)
+        choices = (math.ceil(len(names) / rows) for rows in range(1, len(names)))
+        columns = next((n for n in choices if _legend_width(names, n) <= room), 1)
         # The names are set afterwards, as matplotlib leaves out any that start with "_".
         legend = ax.legend(
             handles,

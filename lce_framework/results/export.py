@@ -71,7 +71,7 @@ def write_estimates(
     rows = [{"table": "warning", "message": warning} for warning in fit.warnings]
     rows += _estimate_rows(fit, interval, level)
     for name, table in fit.tables(interval=interval, level=level).items():
-        rows += _table_rows(name, table, level)
+        rows += _table_rows(name, table, fit.interval_kind(interval), level)
     rows += [{"table": "note", "message": note} for note in fit.notes]
     flags = ", ".join([*fit.flags, *["SEE WARNINGS"] * bool(fit.warnings and not fit.flags)])
     frame = pd.DataFrame(rows, columns=[*_HEADINGS, "flags", "message"], dtype=object)
@@ -95,7 +95,15 @@ def _estimate_rows(fit: "Fit", interval: str | None, level: float) -> Iterator[d
         yield {"table": "fit", "name": "aic", "estimate": fit.aic}
 
 
-def _table_rows(title: str, table: pd.DataFrame, level: float) -> Iterator[dict[str, Any]]:
+def is_log_normal(table: pd.DataFrame) -> bool:
+    """Whether a table's intervals are symmetric on the log scale, whatever kind was asked for."""
+    ends = table.reindex(columns=["estimate", "lower", "upper"]).dropna().to_numpy(dtype=float).T
+    return bool(ends.size) and np.allclose(ends[1] * ends[2], ends[0] ** 2, rtol=1e-9, atol=0)
+
+
+def _table_rows(
+    title: str, table: pd.DataFrame, kind: str, level: float
+) -> Iterator[dict[str, Any]]:
     """A row for each row of a table of estimates, or for each cell of any other table."""
     rows = list(zip(map(str, table.index), table.to_dict("records"), strict=True))
     if "estimate" not in table:
@@ -104,11 +112,11 @@ def _table_rows(title: str, table: pd.DataFrame, level: float) -> Iterator[dict[
                 place = "message" if isinstance(value, str) else "estimate"
                 yield {"table": title, "name": f"{name}: {column}", place: value}
         return
-    shared: dict[str, Any] = {"level": level} if "lower" in table else {}
+    shared: dict[str, Any] = {}
+    if "lower" in table:
+        shared |= {"interval": "log-normal" if is_log_normal(table) else kind, "level": level}
     if title.startswith("abundance"):
         shared["unit"] = "individuals" if title.endswith("individuals") else "groups"
-    if "df" in table:
-        shared["interval"] = "log-normal"
     for name, row in rows:
         yield {"table": title, "name": name, **shared, **{c: row[c] for c in COLUMNS if c in row}}
     if title.startswith("abundance") and "density" in table:

@@ -17,6 +17,7 @@ from lce_framework.results.abundance import brief
 from lce_framework.results.atomic import replacing
 from lce_framework.results.charts import Chart
 from lce_framework.results.drawing import SIZE, draw
+from lce_framework.results.export import is_log_normal
 
 if TYPE_CHECKING:
     from lce_framework.results.fit import Fit
@@ -114,18 +115,19 @@ def _sections(fit: "Fit", interval: str | None, level: float, heading: str) -> l
     ]
     for name, table in fit.tables(interval=interval, level=level).items():
         rows = text.table_rows(brief(table))
-        if name.startswith("abundance"):
-            rows[0] = _abundance_headings(rows[0], level)
+        rows[0] = _headings(name, rows[0], level)
         parts += [_tag(heading, _title(name)), _table(rows, {0})]
     if fit.notes:
         parts += [_tag(heading, "Notes"), _list(fit.notes)]
     return parts
 
 
-def _abundance_headings(headings: list[str], level: float) -> list[str]:
-    fuller = {"area": "area (km²)", "density": "density (per km²)"}
-    fuller |= {end: f"{end} {100 * level:g}%" for end in ("lower", "upper")}
-    return [fuller.get(name, name) for name in headings]
+def _headings(table: str, columns: list[str], level: float) -> list[str]:
+    """Spell the names of columns with their units, and with spaces at which they can wrap."""
+    fuller = {end: f"{end} {100 * level:g}%" for end in ("lower", "upper")}
+    if table.startswith("abundance"):
+        fuller |= {"area": "area (km²)", "density": "density (per\u00a0km²)"}
+    return [columns[0], *(fuller.get(name, name.replace("_", " ")) for name in columns[1:])]
 
 
 def _figure(
@@ -159,9 +161,11 @@ def _svg(chart: Chart, caution: str) -> bytes:
 def _methods(fit: "Fit", interval: str | None, level: float) -> list[str]:
     paragraph, references = fit.methods()
     kind = fit.interval_kind(interval)
-    paragraph += (
-        f" Parameters are given with {100 * level:g}% {_INTERVALS.get(kind, f'{kind} intervals')}."
-        f" The analysis used lce-framework {lce_framework.__version__}."
-    )
+    intervals = _INTERVALS.get(kind, f"{kind} intervals")
+    paragraph += f" Parameters are given with {100 * level:g}% {intervals}."
+    abundance = fit.tables(interval=interval, level=level).get("abundance")
+    if abundance is not None and is_log_normal(abundance) and "log-normal" not in paragraph:
+        paragraph += " Intervals of abundance are log-normal."
+    paragraph += f" The analysis used lce-framework {lce_framework.__version__}."
     parts = [_tag("h2", "Methods"), _tag("p", paragraph)]
     return parts + [_tag("h2", "References"), _list(references)] * bool(references)

@@ -137,7 +137,7 @@ def gaps(fit: "SurveyFit", *, bins: int | None = None) -> Chart:
         layers=[
             _histogram("Observed", edges, np.histogram(observed, edges)[0]),
             _curve("Fitted", grid, chance + curves.duplicate_pairs(fit, grid) * width),
-            _curve("Different animals, close by chance", grid, chance, reference=True),
+            _curve("Different animals", grid, chance, reference=True),
         ],
         caption="Every nearby pair is counted, without matching. The peak above the dashed line "
         "is the animals that both observers saw.",
@@ -178,8 +178,8 @@ def movement(fit: "SurveyFit", *, lag: Quantity | None = None, level: float = 0.
     if seconds <= 0:
         raise ModelError(f"lag must be above 0, not {lag!r}.")
     grid, true, recorded = curves.kernels(fit, seconds, _GRID)
-    found = wald(true, "log", fit.optimum, level)
-    band = {name: found[name] / _METRES for name in ("lower", "upper")}
+    found = wald(true, "identity", fit.optimum, level)
+    band = {name: np.maximum(found[name], 0) / _METRES for name in ("lower", "upper")}
     data = pd.DataFrame({"x": grid * _METRES, "y": found["estimate"] / _METRES, **band})
     banded = f", with {100 * level:g}% band" if (data["upper"] > data["lower"]).any() else ""
     layers = [Layer("line", f"Movement{banded}", data)]

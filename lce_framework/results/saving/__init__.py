@@ -38,12 +38,14 @@ def save(
     made them. Without it the seed is the fit's own, if anything in the fit is random.
     """
     model = encode_model(fit.model)
-    # A profile or a bootstrap can take far longer than the fit, and the loaded fit can give it.
+    # Profiles can take far longer than the fit, and the loaded fit can still give them.
     interval = "wald" if "wald" in fit.interval_kinds else None
+    if seed is None:
+        seed = fit.settings.get("seed", getattr(fit.model, "seed", None))
     content = {
         "software": _software(),
         "title": fit.title,
-        "seed": plain(fit.settings.get("seed") if seed is None else seed),
+        "seed": plain(seed),
         "results": fit.to_dict(interval=interval) | plain(extras or {}),
         "model": model,
         "settings": encode(fit.settings, "the fit's settings"),
@@ -68,7 +70,7 @@ def load(path: str | Path, *, registry: Registry | None = None) -> Fit:
         if fit.parameters.size != len(optimum.theta):
             raise DataError("Its model now has a different number of parameters.")
         differences = verification.verify(fit, content["check"])
-        fit.warnings  # noqa: B018
+        fit.announce()
     except PluginError as error:
         raise PluginError(
             f"Cannot load {path}. {error} Install the plugin that the fit used, or register it "
@@ -89,7 +91,7 @@ def load(path: str | Path, *, registry: Registry | None = None) -> Fit:
             LCEWarning,
             stacklevel=2,
         )
-    return fit.announce()
+    return fit
 
 
 def _advice(content: Mapping[str, Any]) -> str:

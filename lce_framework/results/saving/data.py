@@ -16,6 +16,7 @@ from lce_framework.results.saving.values import decode, encode
 
 def encode_data(data: Any) -> dict[str, Any]:
     """Describe the data of a fit."""
+    saved: dict[str, Any]
     if isinstance(data, Survey):
         tables = {"detections": data.table, "effort": data.design.table}
         saved = {"kind": "Survey", "origins": {k: _origin(table) for k, table in tables.items()}}

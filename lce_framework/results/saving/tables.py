@@ -101,7 +101,7 @@ def _decode_column(saved: dict[str, Any]) -> "pd.Series[Any]":
         return pd.Series(pd.Categorical.from_codes(values, dtype=dtype))
     if "zone" in saved:
         times = _decode_column({"type": kind, "values": values})
-        return times.dt.tz_localize("UTC").dt.tz_convert(_zone(saved["zone"]))
+        return pd.Series(pd.DatetimeIndex(times, tz="UTC").tz_convert(_zone(saved["zone"])))
     if _NUMBERS.fullmatch(kind) or _TIMES.fullmatch(kind):
         return pd.Series(np.array(values, dtype=kind))
     if _NULLABLE.fullmatch(kind):

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from lce_framework.errors import DataError, EnumerationError
+from lce_framework.inference.derivatives import jacobian
 from lce_framework.results.fit import Fit
 from lce_framework.results.saving.values import decode, encode
 
@@ -24,8 +25,8 @@ _TOLERANCES = {
 
 
 def _numbers(fit: Fit) -> dict[str, dict[str, float]]:
-    theta, covariance = fit.optimum.theta, fit.covariance
-    terms = fit.parameters.coefficients()
+    theta, covariance = fit.optimum.theta, fit.optimum.covariance
+    terms = {k: jacobian(v.function, theta) for k, v in fit.parameters.coefficients().items()}
     try:
         # Worked out afresh from the data, unlike `fit.log_likelihood`.
         with np.errstate(all="ignore"):
@@ -34,8 +35,8 @@ def _numbers(fit: Fit) -> dict[str, dict[str, float]]:
         log_likelihood = math.nan
     return {
         "estimates": fit.params,
-        "coefficients": {k: float(term.function(theta[None])[0]) for k, term in terms.items()},
-        "variances": dict(zip(covariance.index, np.diag(covariance).tolist(), strict=True)),
+        "coefficients": {name: float(value) for name, (value, _) in terms.items()},
+        "variances": {name: float(g @ covariance @ g) for name, (_, g) in terms.items()},
         "likelihood": {"log-likelihood": log_likelihood},
     }
 

@@ -1,0 +1,82 @@
+import base64
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import attrs
+import matplotlib as mpl
+import pytest
+
+from lce_framework.results.report import write_report
+
+TAGS = {"html", "head", "meta", "title", "style", "body", "footer", "div", "p", "pre", "strong"}
+TAGS |= {"h1", "h2", "h3", "h4", "ul", "li", "figure", "figcaption", "img"}
+TAGS |= {"table", "thead", "tbody", "tr", "th", "td"}
+
+
+class Page(HTMLParser):
+    """The tags and pieces of text of a page, and the text within each of its pictures."""
+
+    def __init__(self, source):
+        super().__init__()
+        self.tags, self.texts, self.pictures = set(), [], []
+        self.feed(source)
+        self.text = " ".join(self.texts)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        if tag == "img":
+            kind, _, data = dict(attributes)["src"].partition(",")
+            assert kind == "data:image/svg+xml;base64"
+            picture = ElementTree.fromstring(base64.b64decode(data))
+            self.pictures.append([text.text for text in picture.findall(".//{*}text")])
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def report(fit, tmp_path, **options):
+    write_report(fit, tmp_path / "report.html", **options)
+    return Page((tmp_path / "report.html").read_text(encoding="utf-8"))
+
+
+def test_a_report_is_complete_self_contained_and_keeps_text_as_text(stratified, awkward, tmp_path):
+    with mpl.rc_context({"text.usetex": True}):  # A user's settings neither matter nor change.
+        before = mpl.rcParams.copy()
+        page = report(stratified, tmp_path, interval="wald", level=0.9, extras={"a_b": "<i>"})
+        assert dict.items(mpl.rcParams) == dict.items(before)
+    assert page.tags <= TAGS
+    assert "url(" not in page.text
+    assert {*awkward, "90% wald interval", "A b", "<i>"} <= set(page.texts)
+    assert set(stratified.describe().values()) <= set(page.texts)
+    paragraph, references = stratified.methods()
+    assert all(text in page.text for text in (paragraph, *references))
+    assert len(page.pictures) == len(stratified.charts())
+    assert sum(set(awkward) <= set(picture) for picture in page.pictures) == 2
+    assert any("90% cut-off" in picture for picture in page.pictures)
+
+
+def test_a_fit_that_did_not_converge_says_so_everywhere(fit, tmp_path):
+    failed = attrs.evolve(fit, optimum=attrs.evolve(fit.optimum, converged=False))
+    page = report(failed, tmp_path)
+    assert failed.warnings[0] in page.texts
+    assert "The plot 'profile' could not be drawn" in page.text
+    assert page.pictures
+    assert all("NOT CONVERGED" in picture for picture in page.pictures)
+    assert {"NOT CONVERGED", failed.warnings[0]} <= set(Page(failed._repr_html_()).texts)
+
+
+def test_a_notebook_shows_the_tables_without_plots(fit, awkward):
+    source = fit._repr_html_()
+    page = Page(source)
+    assert page.tags <= TAGS - {"img", "style"}
+    assert {*awkward, "density", "95% profile interval"} <= set(page.texts)
+    assert "mathjax_ignore" in source.partition(">")[0]
+
+
+@pytest.mark.filterwarnings("error")
+def test_every_kind_of_fit_has_a_report_with_all_its_plots(kept, tmp_path):
+    _, fit = kept
+    page = report(fit, tmp_path, interval="wald" if "wald" in fit.interval_kinds else None)
+    assert page.tags <= TAGS
+    assert len(page.pictures) == len(fit.charts()) > 0
+    assert fit.title in page.texts
