@@ -31,6 +31,7 @@ from lce_framework.results.fit import Fit
 from lce_framework.results.goodness import GoodnessOfFit
 from lce_framework.results.saving import load
 from lce_framework.results.survey_fit import SurveyFit
+from lce_framework.simulation.forecast import Forecast, forecast
 from lce_framework.simulation.plan import read_plan
 from lce_framework.simulation.study import Study
 from lce_framework.simulation.study_result import StudyResult
@@ -48,6 +49,7 @@ __all__ = [
     "Estimate",
     "Estimator",
     "Fit",
+    "Forecast",
     "GoodnessOfFit",
     "Kronecker",
     "LCEError",
@@ -68,6 +70,7 @@ __all__ = [
     "Survey",
     "SurveyFit",
     "compare",
+    "forecast",
     "hookimpl",
     "load",
     "read_plan",

@@ -12,7 +12,7 @@ import lce_framework
 from lce_framework.components.registry import installed
 from lce_framework.errors import LCEError, LCEWarning, suggest
 
-_BUILT_IN = ("fit", "check", "simulate", "study", "demo", "plugins")
+_BUILT_IN = ("fit", "check", "design", "simulate", "study", "demo", "plugins")
 
 
 class _Commands(click.Group):

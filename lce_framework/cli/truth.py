@@ -1,0 +1,41 @@
+"""The options that give true values, for `lce simulate` and `lce design`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import click
+
+from lce_framework.cli.options import QuantityType, assignments, option_group, with_units
+from lce_framework.errors import ModelError, suggest
+from lce_framework.model import Model
+
+
+def _collect(*, others: dict[str, str], **named: str | None) -> dict[str, str]:
+    given = {name: value for name, value in named.items() if value is not None}
+    for name in given.keys() & others.keys():
+        raise click.UsageError(f"Give {name} once, with --{name} or with --set.")
+    return given | others
+
+
+#: The true values as they were typed, as `truth`.
+truth_input = option_group(
+    "truth",
+    _collect,
+    click.option("--density", type=QuantityType("density"), help="The true groups per km2."),
+    click.option("--gamma", type=QuantityType("number"), help="The true share of time surfaced."),
+    click.option(
+        "--sigma",
+        type=QuantityType("diffusion"),
+        help="The true rate of movement, such as '15m/sqrt(s)'; a bare number is in km/sqrt(s).",
+    ),
+    assignments("--set", "others", "NAME=VALUE", "Any other true value."),
+)
+
+
+def true_values(truth: Mapping[str, str], model: Model) -> dict[str, Any]:
+    """Check typed values against a model's parameters."""
+    known = [each.name for each in model.parts.parameters]
+    for name in truth:
+        if name.partition(":")[0].partition("[")[0] not in known:
+            raise ModelError(f"This model has no parameter '{name}'. {suggest(name, known)}")
+    return with_units(truth, model.parts.parameters)
