@@ -28,6 +28,11 @@ def matrix(rows: Sequence[Sequence[ArrayLike]]) -> Floats:
     return flat.reshape(*flat.shape[:-1], len(rows), -1 if flat.size else len(rows))
 
 
+def totals(owner: Ints, values: Floats, size: int = 0) -> Floats:
+    """Sum values by owner, for at least `size` owners."""
+    return np.asarray(np.bincount(owner, values, size), dtype=float)
+
+
 def expand_ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     """List every `(i, j)` with `starts[i] <= j < stops[i]`, in order."""
     counts = np.maximum(stops - starts, 0)

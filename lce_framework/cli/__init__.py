@@ -4,7 +4,7 @@ import importlib
 import io
 import sys
 import warnings
-from typing import Any
+from typing import Any, cast
 
 import click
 
@@ -25,7 +25,6 @@ class _Commands(click.Group):
         ]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        command: click.Command
         if cmd_name in _BUILT_IN:
             command = importlib.import_module(f"{__name__}.{cmd_name}").command
         elif cmd_name in installed().names("estimator"):
@@ -39,7 +38,7 @@ class _Commands(click.Group):
             ctx.fail(
                 f"There is no command '{cmd_name}'. {suggest(cmd_name, self.list_commands(ctx))}"
             )
-        return command
+        return cast(click.Command, command)
 
     def main(self, *args: Any, **options: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):

@@ -20,7 +20,7 @@ Decorator: TypeAlias = Callable[[Command], Command]
 _NEED_UNITS = ("length", "time", "speed", "area")
 
 
-class QuantityType(click.ParamType):
+class QuantityType(click.ParamType):  # type: ignore[type-arg, unused-ignore]
     """A quantity, which must have a unit if it is a length, time, speed or area. It stays text."""
 
     def __init__(self, dimension: Dimension) -> None:
@@ -62,10 +62,11 @@ def option_group(name: str, build: Callable[..., Any], *options: Decorator) -> D
             return command(**values, **{name: build(**own)})
 
         earlier = list(getattr(command, "__click_params__", ()))
-        vars(wrapper)["__click_params__"] = added = []
+        added: list[click.Parameter] = []
+        vars(wrapper)["__click_params__"] = added
         for option in reversed(options):
             option(wrapper)
-        keys = [parameter.name for parameter in added]
+        keys = [str(parameter.name) for parameter in added]
         added[:0] = earlier
         return wrapper
 

@@ -200,6 +200,8 @@ class Sightings:
             detections = detections.drop(columns="detected")
         if (self.objects["transect"] == "").any():
             detections = detections.drop(columns="transect")
+        if "size" not in self._origin:
+            detections = detections.drop(columns="size")
         regions = self._regions.copy()
         return {
             "detections": detections,

@@ -12,6 +12,7 @@ from lce_framework.arrays import Floats, Ints, expand_ranges
 from lce_framework.data import plausibility
 from lce_framework.data.design import Design, Strata
 from lce_framework.data.effort import ROUNDING
+from lce_framework.data.sighting_records import ANSWERS
 from lce_framework.data.table import Problems, Table
 from lce_framework.errors import DataError, ModelError
 from lce_framework.units import Dimension, Quantity
@@ -202,6 +203,7 @@ def _check_detections(table: Table, problems: Problems) -> dict[str, Any]:
     table.require(problems, "observer", "along")
     if problems.found:
         return {}
+    _refuse_misses(table, problems)
     labels = table.labels(problems, "observer")
     first, second = labels == "1", labels == "2"
     fault = "must be 1 (passes first) or 2. Correct it, or name the observers with observers=."
@@ -215,6 +217,19 @@ def _check_detections(table: Table, problems: Problems) -> dict[str, Any]:
     if "size" in columns:
         table.report(problems, columns["size"] <= 0, "size", "a group size must be above 0.")
     return columns
+
+
+def _refuse_misses(table: Table, problems: Problems) -> None:
+    """Report the rows that matched data have for a miss, which would count as detections."""
+    for column in (name for name in table.frame.columns if str(name).lower() == "detected"):
+        answers = table.labels(problems, column, blank_ok=True)
+        table.report(
+            problems,
+            np.array([ANSWERS.get(answer.lower()) == 0 for answer in answers], dtype=bool),
+            column,
+            "this row is a miss, but every row of a survey is a detection. Remove the misses, or "
+            "read matched data with read_sightings and convert them with to_survey.",
+        )
 
 
 def _design(
@@ -274,7 +289,7 @@ def _locate(
         hint = plausibility.explain_off_effort(design, found)
         table.report(problems, off_line, "along", f"this is off that observer's effort. {hint}")
     fault = (
-        "this is outside the strip searched (beyond half_width, or in the blind strip). If the "
+        "this is outside the strip searched, measured from that observer's own track. If the "
         "column is in metres, name it 'across (m)'. Otherwise remove the row, or widen the strip."
     )
     table.report(problems, off_strip, "across", fault)

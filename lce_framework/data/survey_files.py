@@ -12,7 +12,6 @@ from lce_framework.data.effort import EFFORT_COLUMNS, STRATUM_COLUMNS
 from lce_framework.data.files import FilePath, read_tables
 from lce_framework.data.layout import DISTANCE_NAMES, Layout, observer_seats, standardise_all
 from lce_framework.data.sighting_effort import look_up, places
-from lce_framework.data.sighting_records import ANSWERS
 from lce_framework.data.survey import DETECTION_COLUMNS, Survey
 from lce_framework.data.table import Problems, Table, label
 from lce_framework.errors import DataError
@@ -75,7 +74,6 @@ class SurveyFiles:
                 lines = attrs.evolve(lines, notes=(*lines.notes, *areas.notes))
         faulty_effort = bool(problems.found)
         table = number_observers(table, observers, problems, effort=False)
-        _refuse_misses(table, problems)
         if geographic and lines is None:
             problems.add(
                 f"{table.source} has latitude and longitude but no column 'along', so it needs an "
@@ -136,19 +134,6 @@ def number_observers(
     numbered = np.where(seats > 0, seats, np.nan) if effort else seats
     table = attrs.evolve(table, frame=table.frame.assign(observer=numbered))
     return table if effort or seats.all() else table.take(seats > 0)
-
-
-def _refuse_misses(table: Table, problems: Problems) -> None:
-    """Report the rows that matched data have for a miss, which would count as detections."""
-    for column in (name for name in table.frame.columns if name.lower() == "detected"):
-        answers = table.labels(problems, column, blank_ok=True)
-        table.report(
-            problems,
-            np.array([ANSWERS.get(answer.lower()) == 0 for answer in answers], dtype=bool),
-            column,
-            "this row is a miss, but every row of a survey is a detection. Remove the misses, or "
-            "read matched data with read_sightings and convert them with to_survey.",
-        )
 
 
 def _without_placeholders(table: Table, effort: Table) -> Table:

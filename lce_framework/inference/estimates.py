@@ -80,7 +80,7 @@ def wald(
     with np.errstate(all="ignore"):
         value, gradient = jacobian(function, optimum.theta)
         se = np.sqrt(np.maximum(((gradient @ optimum.covariance) * gradient).sum(axis=-1), 0))
-        slope = {"log": value, "logit": value * (1 - value), "identity": 1.0}[link]
+        slope = {"log": value, "logit": value * (1 - value), "identity": np.ones_like(value)}[link]
         untrusted = involves(gradient, np.vstack([optimum.boundary, optimum.confounded]))
         se = np.where(untrusted | (not optimum.converged), np.nan, se)
         for direction in optimum.boundary:

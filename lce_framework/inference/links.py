@@ -38,16 +38,18 @@ def _same(value: ArrayLike) -> Floats:
 
 
 def _arcsech(value: ArrayLike) -> Floats:
-    return np.asarray(np.arccosh(1 / np.clip(value, 1e-100, 1.0)))
+    return np.asarray(np.arccosh(1 / np.clip(_same(value), 1e-100, 1.0)))
 
 
 def _sech(value: ArrayLike) -> Floats:
-    return np.asarray(1 / np.cosh(np.minimum(np.abs(value), _LARGEST_LOG)))
+    return np.asarray(1 / np.cosh(np.minimum(np.abs(_same(value)), _LARGEST_LOG)))
 
 
 LINKS: dict[LinkName, Link] = {
     "log": Link(_log, _exp, 0.0, np.inf),
-    "logit": Link(lambda p: np.asarray(logit(p)), lambda x: np.asarray(expit(x)), 0.0, 1.0),
+    "logit": Link(
+        lambda p: np.asarray(logit(_same(p))), lambda x: np.asarray(expit(_same(x))), 0.0, 1.0
+    ),
     "identity": Link(_same, _same, -np.inf, np.inf),
 }
 

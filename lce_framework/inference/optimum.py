@@ -71,7 +71,8 @@ def examine(objective: Objective, parameters: ParameterSet, summit: Summit) -> O
     theta = np.where(on_fold, 0.0, theta * sign)
     curvature, axes = spectrum(-summit.expansion.hessian * np.outer(sign, sign), ~on_fold)
     firm = curvature > FLAT
-    boundary, confounded = list(np.eye(size)[on_fold]), []
+    boundary: list[Floats] = list(np.eye(size)[on_fold])
+    confounded: list[Floats] = []
     if summit.converged and not firm.all():
         for direction in _separate(axes[~firm]):
             owners = {o for o, x in zip(parameters.owners, direction, strict=True) if abs(x) > 0.1}

@@ -48,7 +48,7 @@ class Profile:
         moved = np.broadcast_to(probes, len(theta) + 1)
         self._axes = np.flatnonzero(moved[1:] != moved[0])
         self._constraint: Objective | None = None
-        self._gradient = np.zeros(len(theta))
+        self._gradient: Floats = np.zeros(len(theta))
         self._gradient[self._axes] = 1.0
         self.centre = float(theta @ self._gradient)
         if len(self._axes) > 1:

@@ -5,15 +5,19 @@ the end of any piece the integrals are all alike, so there are few cases however
 """
 
 import enum
+from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from lce_framework.arrays import Floats, Ints, Sums, distinct
 from lce_framework.components.detection import Record
 from lce_framework.data.survey import Survey
 from lce_framework.data.table import Problems
 from lce_framework.likelihood.conditions import Conditions
+
+_ONE_SIDED = 20  # So many detections fall on one side by chance twice in a million surveys.
 
 
 class Role(enum.IntEnum):
@@ -48,6 +52,16 @@ class Located:
         table.require(problems, *needed)
         problems.raise_any()
         record = {name: table.numbers(problems, name)[rows] for name in needed}
+        if (
+            parts.across
+            and len(rows) >= _ONE_SIDED
+            and len(set(np.sign(record["across"])) - {0}) == 1
+        ):
+            problems.add(
+                f"{table.source}, column 'across': every detection is on the same side. Positions "
+                "must be signed, negative to the left of the track. Without sides, leave "
+                "across=False."
+            )
         parts.detection.check_records(parts.states, table, problems)
         problems.raise_any()
         return cls(
@@ -83,7 +97,7 @@ class Cases:
         n_first = len(first)
         searched = np.flatnonzero(conditions.searched[sources.kind])
         # Each role's owners, source pieces, target pieces, limits of the shift and detections.
-        listed = [
+        listed: list[tuple[Any, ...]] = [
             (np.arange(n_first), located.source, 0, 0.0, 0.0, np.arange(n_first)),
             (searched, searched, 0, 0.0, 0.0, -1),
         ]
@@ -135,7 +149,7 @@ class Cases:
         return np.arange(*np.searchsorted(self.role, [min(roles), max(roles) + 1]))
 
 
-def _join(column: tuple[Floats | float, ...], sizes: list[int]) -> Floats:
+def _join(column: tuple[Any, ...], sizes: list[int]) -> NDArray[Any]:
     return np.concatenate(
         [
             c if isinstance(c, np.ndarray) else np.full(n, c)

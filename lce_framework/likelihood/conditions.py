@@ -2,9 +2,11 @@
 
 import functools
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from lce_framework.arrays import Bools, Floats, Ints, distinct, expand_ranges
 from lce_framework.components.states import Passage, Strip, Values, passage_time
@@ -101,7 +103,8 @@ class Conditions:
     def _cut(self, sectors: Sectors | None) -> None:
         """Cut the line wherever a stretch ends, or the nearest stretch changes."""
         count = len(self.design.transects)
-        transects, cuts = [np.arange(count)], [np.full(count, -np.inf)]
+        transects: list[Ints] = [np.arange(count)]
+        cuts: list[Floats] = [np.full(count, -np.inf)]
         for own in (self._one, self._two):
             same = own.transect[1:] == own.transect[:-1]
             transects += [own.transect, own.transect, own.transect[1:][same]]
@@ -277,10 +280,10 @@ class Conditions:
 def _inside(start: Floats, end: Floats) -> Floats:
     """Return a point within each interval, which may be infinite at one end."""
     low = np.where(start == -np.inf, end - 1, start)
-    return (low + np.where(end == np.inf, low + 1, end)) / 2
+    return np.asarray((low + np.where(end == np.inf, low + 1, end)) / 2)
 
 
-def _spread(column: Floats, index: Ints) -> Floats:
+def _spread(column: NDArray[Any], index: Ints) -> NDArray[Any]:
     return column[:1] if (column == column[0]).all() else column[index]
 
 

@@ -61,7 +61,7 @@ class Problem:
                 problem.parameters.parameters[name],
                 problem.parameters.columns(name).start,
             )
-            value = parameter.parse(model.fixed[name])  # type: ignore[arg-type]
+            value = parameter.parse(model.fixed[name])
             at, near = (
                 problem.parameters.point({name: v})[column] for v in (value, value * (1 - 1e-6))
             )

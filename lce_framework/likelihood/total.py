@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from lce_framework.arrays import Bools, Floats
+from lce_framework.arrays import Bools, Floats, totals
 from lce_framework.errors import PluginError
 from lce_framework.inference.derivatives import Expansion, stencil
 from lce_framework.likelihood.sectors import Sectors, mixture_terms
@@ -81,7 +81,7 @@ class Likelihood:
         if self.sectors is None:
             return -terms.expected
         sector, count = self.weights.conditions.sector, self.sectors.count
-        by_sector = np.array([np.bincount(sector, row, count) for row in terms.expected])
+        by_sector = np.array([totals(sector, row, count) for row in terms.expected])
         empty = self.parameters.group_values(points, "empty")
         shares = mixture_terms(empty, by_sector, self._occupied) / np.bincount(sector, None, count)
         return shares[:, sector] - terms.expected
@@ -109,8 +109,8 @@ class Likelihood:
         else:
             log_z, probability = -math.inf, np.zeros(len(log_weights))
         alone = (
-            1 - np.bincount(self.pairs.first, probability, self.graph.n_first),
-            1 - np.bincount(self.pairs.second, probability, self.graph.n_second),
+            1 - totals(self.pairs.first, probability, self.graph.n_first),
+            1 - totals(self.pairs.second, probability, self.graph.n_second),
         )
         return Pairing(float(value + log_z - self._false), centre, log_weights, probability, alone)
 

@@ -1,6 +1,7 @@
 """The intensities a, b and c, and the expected number of animals seen, at many points at once."""
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 
 import attrs
@@ -29,6 +30,7 @@ from lce_framework.pairs.candidates import Candidates
 
 Integrate = Callable[[Batch], tuple[Floats, Floats]]
 _TINY = 1e-300
+_FEW_STATES = 9
 _ROOM = 1.8  # Cases are listed for shifts this much longer than are needed now.
 
 
@@ -60,21 +62,23 @@ class PairIntensity:
         site = conditions.site(source, target)
         passage = site.passage(parts, pairs.gap)
         span = width(parts, passage)
-        searches, across = [], []
-        for search, detection in (
-            (conditions.first_search[source], pairs.first),
-            (conditions.second_search[target], pairs.second + len(located.source)),
+        searches = []
+        detections = pairs.first, pairs.second + len(located.source)
+        for search, detection in zip(
+            (conditions.first_search[source], conditions.second_search[target]),
+            detections,
+            strict=True,
         ):
-            x = located.across[detection] if parts.across else None
+            x = located.across[detection]
             record = {name: column[detection] for name, column in located.record.items()}
-            look = Search(conditions, search, False if x is None else x >= 0)
+            look = Search(conditions, search, x >= 0)
             searches.append(
-                functools.partial(look, distance=None if x is None else abs(x), record=record)
+                functools.partial(look, distance=abs(x) if parts.across else None, record=record)
             )
-            across.append(x)
-        shift = (
-            site.second.centre + across[1] - site.first.centre - across[0] if parts.across else None
-        )
+        shift = None
+        if parts.across:
+            first_x, second_x = (located.across[detection] for detection in detections)
+            shift = site.second.centre + second_x - site.first.centre - first_x
 
         def intensity(batch: Batch) -> Floats:
             values = site.values(batch.animal.values, parts.animal_names)
@@ -85,13 +89,18 @@ class PairIntensity:
             start = parts.availability.initial(values, passage) * span[..., None]
             chain = parts.availability.transition(values, passage)
             first, second = (search(batch.detection) for search in searches)
-            total = np.zeros((len(batch.animal.index), len(pairs)))
-            for u in visible(first):
-                for v in visible(second):
-                    animal = expand(moved * start[..., u] * chain[..., u, v], batch.animal.index, 2)
-                    total += animal * expand(
-                        first[..., u] * second[..., v], batch.detection.index, 2
-                    )
+            animal, detection = batch.animal.index, batch.detection.index
+            total = np.zeros((len(animal), len(pairs)))
+            states = list(itertools.product(visible(first), visible(second)))
+            if len(states) > _FEW_STATES and chain.shape[-3:-2] in ((), (1,)):
+                # Every pair has the same Γ, so one matrix product serves them all.
+                left = expand(moved[..., None] * start, animal, 3) * expand(first, detection, 3)
+                onward = left @ expand(chain.reshape(-1, *chain.shape[-2:]), animal, 3)
+                total += (onward * expand(second, detection, 3)).sum(axis=-1)
+                return total
+            for u, v in states:
+                both = expand(first[..., u] * second[..., v], detection, 2)
+                total += expand(moved * start[..., u] * chain[..., u, v], animal, 2) * both
             return total
 
         return intensity
@@ -99,7 +108,8 @@ class PairIntensity:
     def log(self, batch: Batch) -> Floats:
         """Return log c at unit density: `(points, pairs)`."""
         values = np.concatenate([block(batch) for block in self._blocks], axis=1)
-        return np.log(np.maximum(values, _TINY, out=values), out=values)
+        np.log(np.maximum(values, _TINY, out=values), out=values)
+        return values
 
 
 class Weights:

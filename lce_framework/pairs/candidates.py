@@ -2,6 +2,7 @@
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from lce_framework.arrays import Bools, Floats, Ints, expand_ranges
 from lce_framework.data.survey import Survey
@@ -68,7 +69,9 @@ def find_candidates(survey: Survey, d_max: float) -> Candidates:
         place[one.row], place[two.row] = np.arange(len(one)), np.arange(len(two))
         index = survey.table.frame.index
         yes, no = (
-            place[[index.get_loc(name) for pair in pins for name in pair]].reshape(-1, 2).T
+            place[index.get_indexer(pd.Index([name for pair in pins for name in pair]))]
+            .reshape(-1, 2)
+            .T
             for pins in (survey.certain, survey.impossible)
         )
         keep = ~np.isin(first, yes[0]) & ~np.isin(second, yes[1])

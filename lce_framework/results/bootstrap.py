@@ -43,8 +43,8 @@ class Bootstrap:
         original = self.original[name]
         if len(draws) < 2:
             return original
-        limits = np.quantile(draws, [1 - upper, upper])
-        return Estimate(original.estimate, draws.std(ddof=1), *limits, unit=original.unit)
+        low, high = np.quantile(draws, [1 - upper, upper])
+        return Estimate(original.estimate, draws.std(ddof=1), low, high, original.unit)
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """Return a table like `Fit.summary`, with percentile intervals."""

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from lce_framework.arrays import Floats
+from lce_framework.arrays import Floats, totals
 from lce_framework.data.design import Design, Strata
 from lce_framework.data.effort import ONLY_LABEL, STRATUM_COLUMNS
 from lce_framework.data.survey import Survey
@@ -76,12 +76,12 @@ class Region:
         density = parameters.predictor("density", self.table)
 
         def abundance(theta: Floats) -> Floats:
-            totals = np.array([np.bincount(codes, row * self.cover) for row in density(theta)])
+            found = np.array([totals(codes, row * self.cover) for row in density(theta)])
             if "empty" in parameters.parameters:
-                totals *= 1 - parameters.group_values(theta, "empty")
-            return totals
+                found *= 1 - parameters.group_values(theta, "empty")
+            return found
 
-        return list(labels), np.bincount(codes, self.cover), abundance
+        return list(labels), totals(codes, self.cover), abundance
 
 
 def mean_sizes(survey: Survey, shares: Floats) -> Mapping[str | None, tuple[float, float]]:

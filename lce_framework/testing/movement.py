@@ -49,8 +49,8 @@ def check_movement(movement: Movement | str, *, examples: int = 15) -> None:
         fault = "overshoot does not agree with density"
         expect_close(margin @ beyond, (mass * np.maximum(across, 0)).sum(), _INTEGRAL * side, fault)
 
-        many = (np.repeat(each, DRAWS) for each in timing)
-        drawn = model.sample(values, *many, np.random.default_rng(0))
+        rng = np.random.default_rng(0)
+        drawn = model.sample(values, lag.repeat(DRAWS), speed.repeat(DRAWS), rng)
         expect([np.shape(each) == (DRAWS,) for each in drawn], "sample must move each animal.")
         for name, sampled, nodes in zip(
             ("along", "across"), drawn, (along[:, None], across), strict=True

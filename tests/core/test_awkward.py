@@ -183,6 +183,19 @@ def test_bad_effort(effort, transect, along, message):
         lce.Survey(detections, effort, **FLIGHT)
 
 
+def test_unsigned_distances_are_not_positions():
+    unsigned = lce.Survey(
+        line().detections.assign(across=lambda frame: frame["across"].abs()), line().design
+    )
+    with pytest.raises(lce.DataError, match="must be signed"):
+        model(across=True).fit(unsigned)
+
+
+def test_misses_are_not_detections():
+    with pytest.raises(lce.DataError, match="this row is a miss"):
+        lce.Survey(line().detections.assign(detected=0), line().design)
+
+
 def test_transects_need_an_effort_table():
     detections = pd.DataFrame({"observer": [1, 2], "transect": ["a", "b"], "along": [1, 1]})
     with pytest.raises(lce.DataError, match="including those with no detections"):

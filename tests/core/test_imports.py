@@ -1,6 +1,7 @@
 """The import rules: the core knows no plugin, and a plugin knows only the core's public names."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -19,13 +20,11 @@ PUBLIC = {
 
 def imports(path):
     """Yield (module, name) for everything that a Python or Cython file imports."""
-    lines = path.read_text(encoding="utf-8")
+    text = path.read_text(encoding="utf-8")
     if path.suffix == ".pyx":
-        wanted = (
-            line.strip() for line in lines.splitlines() if " lce_" in line and "import" in line
-        )
-        lines = "\n".join(line.replace("cimport", "import") for line in wanted)
-    for node in ast.walk(ast.parse(lines)):
+        statements = re.findall(r"^from lce_\S+ c?import (?:\([^)]*\)|.*)", text, re.MULTILINE)
+        text = "\n".join(statements).replace("cimport", "import")
+    for node in ast.walk(ast.parse(text)):
         if isinstance(node, ast.Import):
             yield from ((alias.name, None) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

@@ -58,7 +58,10 @@ class InOut(Availability):
 
 def _edges(strip: Strip) -> list[tuple[Floats, int]]:
     """Where a strip begins (+1) and ends (−1), from left to right."""
-    edges = [(strip.centre - strip.half_width, 1), (strip.centre + strip.half_width, -1)]
+    edges: list[tuple[Floats, int]] = [
+        (strip.centre - strip.half_width, 1),
+        (strip.centre + strip.half_width, -1),
+    ]
     if strip.blind.any():
         edges += [(strip.centre - strip.blind, -1), (strip.centre + strip.blind, 1)]
     return edges
@@ -77,11 +80,10 @@ def _mean_overlap(values: Values, passage: Passage) -> Floats:
 
     first, second = passage.first, passage.second
     if second is first and not first.blind.any():
-        overlap = first.width - 2 * (overshoot(np.zeros(())) - overshoot(first.width))
-    else:
-        overlap = -sum(
-            sign * other_sign * (np.abs(edge - other) / 2 + overshoot(np.abs(edge - other)))
-            for edge, sign in _edges(first)
-            for other, other_sign in _edges(second)
-        )
-    return np.maximum(overlap, 0.0)
+        return np.maximum(first.width - 2 * (overshoot(np.zeros(())) - overshoot(first.width)), 0.0)
+    bends = (
+        -sign * other_sign * (np.abs(edge - other) / 2 + overshoot(np.abs(edge - other)))
+        for edge, sign in _edges(first)
+        for other, other_sign in _edges(second)
+    )
+    return np.asarray(np.maximum(sum(bends), 0.0))

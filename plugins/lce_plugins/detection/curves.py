@@ -80,7 +80,7 @@ class HazardRate(_Falling):
 
     def curve(self, values: Values, distance: Floats) -> Floats:
         log_ratio = np.log(values["scale"]) - np.log(np.maximum(distance, 1e-300))
-        return -np.expm1(-np.exp(np.minimum(values["shape"] * log_ratio, 5.0)))
+        return np.asarray(-np.expm1(-np.exp(np.minimum(values["shape"] * log_ratio, 5.0))))
 
 
 @attrs.frozen
@@ -94,4 +94,4 @@ class Logistic(_Falling):
     def curve(self, values: Values, distance: Floats) -> Floats:
         shape = values["shape"]
         exponent = np.minimum(shape * (distance / values["scale"] - 1), 700.0)
-        return (1 + np.exp(-shape)) / (1 + np.exp(exponent))
+        return np.asarray((1 + np.exp(-shape)) / (1 + np.exp(exponent)))

@@ -36,7 +36,7 @@ class Brownian(Movement):
         time = self._time(values, along, lag, speed)
         scale = self._lag(values, lag) / (_ROOT_2PI * time * np.sqrt(time))
         sigma = values["sigma"]
-        return np.exp(-0.5 * along**2 / time / sigma**2) * scale / sigma
+        return np.asarray(np.exp(-0.5 * along**2 / time / sigma**2) * scale / sigma)
 
     def density(
         self, values: Values, along: Floats, across: Floats, lag: Floats, speed: Floats
@@ -96,7 +96,7 @@ class _Blurred(Brownian):
     error: float
 
     def _lag(self, values: Values, lag: Floats) -> Floats:
-        return lag + 2 * (self.error / values["sigma"]) ** 2
+        return np.asarray(lag + 2 * (self.error / values["sigma"]) ** 2)
 
     def along_rule(
         self, lower: Floats, upper: Floats, lag: Floats, speed: Floats
