@@ -9,7 +9,7 @@ demo: $(VENV)/.installed
 	$(BIN)/lce demo
 
 test: $(VENV)/.developing
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist loadfile
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .

@@ -84,7 +84,7 @@ def test_wheel_with_the_example_plugin(clone, tmp_path):
     assert from_script == pytest.approx(1.24, rel=0.5)
 
     model = [*FLIGHT, "--availability=deep_diver", "--availability=inout", "--enumerator=busy_sets"]
-    truth = ["--value=density=1.24", "--value=gamma=0.6", "--value=sigma=0.01", "--seed=1"]
+    truth = ["--density=1.24", "--gamma=0.6", "--sigma=0.01", "--seed=1"]
     run(scripts / "lce", "simulate", *model, *truth, "--out=survey.csv", cwd=tmp_path)
     result = json.loads(run(scripts / "lce", "fit", "survey.csv", *model, "--json", cwd=tmp_path))
     assert result["estimates"]["density"]["estimate"] == pytest.approx(from_script, rel=1e-3)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lce_framework.arrays import Floats
+from lce_framework.errors import EnumerationError
 from lce_framework.inference.derivatives import Expansion, Objective
 
 # A direction with less curvature than this is flat: its standard error is over 10, where a unit
@@ -53,7 +54,10 @@ def climb(objective: Objective, theta: Floats, *, tolerance: float = 1e-6) -> Su
         move = _bounded_step(slope, curvature, radius)
         promised = float(move @ (slope - curvature * move / 2))
         candidate = theta + axes @ move
-        trial = evaluate(objective, candidate)
+        try:
+            trial = evaluate(objective, candidate)
+        except EnumerationError:  # A step too far can give weights that no pairing sum can take.
+            trial = here._replace(value=-math.inf)
         gain, length = trial.value - here.value, math.sqrt(move @ move)
         trusted = max(promised, abs(gain)) < _NOISE and curvature[0] > FLAT and length < 0.1
         if gain > 0 or trusted:

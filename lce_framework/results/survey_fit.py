@@ -161,6 +161,11 @@ class SurveyFit(Fit):
 
     # Pairings.
 
+    @property
+    def _probability(self) -> Floats:
+        # Those of an approximate sum are a gradient, which can stray just outside the range.
+        return np.clip(self._pairing.probability, 0, 1)
+
     def _labelled(self, which: Any, **columns: Any) -> pd.DataFrame:
         pairs, index = self._likelihood.pairs, self.data.table.frame.index
         first, second = self.data.seen(1).row[pairs.first], self.data.seen(2).row[pairs.second]
@@ -170,7 +175,7 @@ class SurveyFit(Fit):
 
     def pairs(self) -> pd.DataFrame:
         """List the candidate pairs, by index label, with the probability that each is true."""
-        return self.announce()._labelled(slice(None), probability=self._pairing.probability)
+        return self.announce()._labelled(slice(None), probability=self._probability)
 
     @property
     def expected_duplicates(self) -> float:
@@ -180,7 +185,7 @@ class SurveyFit(Fit):
     def best_pairing(self) -> pd.DataFrame:
         """List the pairs of the most probable whole pairing, like `pairs`."""
         chosen = whole.most_probable(self._likelihood.graph, self._pairing.log_weights)
-        return self.announce()._labelled(chosen, probability=self._pairing.probability[chosen])
+        return self.announce()._labelled(chosen, probability=self._probability[chosen])
 
     def sample_pairings(self, draws: int, *, seed: int | None = None) -> pd.DataFrame:
         """Draw whole pairings. Each row is a pair in one of them: `first`, `second`, `draw`."""

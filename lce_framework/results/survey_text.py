@@ -75,6 +75,11 @@ def warnings(fit: "SurveyFit", pairs: Candidates, probability: Floats) -> list[s
             "detections were not summed exactly. See the manual's page on enumerators for the "
             "size of the error."
         )
+    if (np.abs(probability - 0.5) > 0.6).any():
+        found.append(
+            "Nearly every detection is paired, where the approximation is poor: some pair "
+            "probabilities fell well outside 0 to 1. Do not rely on those of single pairs."
+        )
     if fit.settings["d_max_loss"] >= TOLERANCE:
         found.append(
             f"d_max ({fit.d_max:.3g} km) is too small: more distant pairs could add up to "

@@ -266,3 +266,13 @@ def test_results_are_frozen_and_can_be_sent_to_another_process():
         with pytest.raises(attrs.exceptions.FrozenInstanceError):
             setattr(thing, field, None)
     assert str(pickle.loads(pickle.dumps(fitted()))) == str(fitted())
+
+
+def test_an_approximate_fit_is_close_and_says_so():
+    dense = model().simulate(lce.Design(length=40, **FLIGHT), seed=1, **{**TRUTH, "density": 50})
+    with pytest.warns(lce.LCEWarning, match="approximate"):
+        fit = model(enumerator="bethe").fit(dense)
+    exact = model().fit(dense)
+    assert (exact.exact, fit.exact, fit.flags) == (True, False, ("APPROXIMATE",))
+    assert f"{fit.approximated:.1%} of the detections" in " ".join(str(fit).split())
+    assert fit.params["density"] == pytest.approx(exact.params["density"], rel=0.04)
