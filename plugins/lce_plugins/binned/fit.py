@@ -1,0 +1,173 @@
+"""The fit of the binned model."""
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, ClassVar
+
+import attrs
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from lce_framework import DataError, Estimate, Fit, GoodnessOfFit, ModelError, Sightings
+from lce_framework.toolkit import Chart, Objective, choose_seed
+from lce_plugins.binned import checks, simulation, wording
+from lce_plugins.binned.abundance import Abundance, has_region
+from lce_plugins.binned.groups import NONE, Groups
+from lce_plugins.binned.likelihood import Likelihood
+
+if TYPE_CHECKING:
+    from lce_plugins.binned.model import Model
+
+
+@attrs.frozen(kw_only=True, eq=False, slots=False, repr=False)
+class BinnedFit(Fit):
+    """What `binned.Model.fit` returns."""
+
+    model: "Model"
+    data: Sightings
+    _groups: Groups
+    _likelihood: Likelihood
+
+    title: ClassVar[str] = "Abundance from matched, binned distances"
+
+    @property
+    def bootstrap_kinds(self) -> tuple[str, ...]:  # type: ignore[override]
+        """The kinds of bootstrap on offer. Transects come first if there are enough of them."""
+        return ("transect", "parametric") if self._replicated else ("parametric", "transect")
+
+    @property
+    def _replicated(self) -> bool:
+        return self.data.has_effort and self.data.transects["stratum"].value_counts().min() > 1
+
+    def objective(self) -> Objective:
+        return self._likelihood
+
+    def predict(
+        self,
+        table: pd.DataFrame,
+        parameter: str = "detection",
+        *,
+        interval: str = "wald",
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Tabulate a parameter's value for the covariates on each row, like `summary`.
+
+        For "detection" it is the probability at a true `distance`, in the unit of the data. If
+        the observers are dependent, it is for a group that the other observer missed.
+        """
+        found = super().predict(table, parameter, interval=interval, level=level)
+        if parameter != "detection":
+            return found
+        p, lower, upper = (expit(found[name]) for name in ("estimate", "lower", "upper"))
+        cv = found["se"] * (1 - p)
+        return found.assign(estimate=p, se=cv * p, cv=cv, lower=lower, upper=upper, unit="")
+
+    # Abundance.
+
+    @functools.cached_property
+    def _abundance(self) -> Abundance:
+        return Abundance(self._groups, self._likelihood, self.optimum)
+
+    def _abundance_table(self, by: str, individuals: bool, level: float) -> pd.DataFrame:
+        known = self.settings.get("labels", ()) if by == self.model.by else ()
+        return self._abundance.table(
+            by, individuals=individuals, region=has_region(self._groups), level=level, known=known
+        )
+
+    def abundance(
+        self, *, by: str | None = None, individuals: bool = False, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Tabulate the number and density of groups, or of individuals, by a column and in total.
+
+        They are of whole strata if the data have effort and areas, and otherwise of the strips
+        searched. The column is the model's `by` unless another is given.
+        """
+        return self.announce()._abundance_table(by or self.model.by, individuals, level)
+
+    def covered_abundance(self, *, individuals: bool = False, level: float = 0.95) -> Estimate:
+        """Return the number of groups, or of individuals, in the bins when observer 1 passed."""
+        return self.announce()._abundance.covered(individuals=individuals, level=level)
+
+    def tables(
+        self, *, interval: str | None = None, level: float = 0.95
+    ) -> dict[str, pd.DataFrame]:
+        tables = {"abundance": self._abundance_table(self.model.by, False, level)}
+        if self.settings.get("individuals") or (self._groups.sizes != 1).any():
+            tables["abundance_individuals"] = self._abundance_table(self.model.by, True, level)
+        return tables
+
+    # Simulation and checks.
+
+    def simulate(self, *, seed: int | np.random.Generator | None = None) -> Sightings:
+        """Survey the estimated population again. Each group copies the covariates of one seen."""
+        theta, likelihood = self.optimum.theta, self._likelihood
+        weight, rng = (
+            likelihood.weights(theta)[likelihood.index],
+            np.random.default_rng(seed),
+        )
+        return simulation.from_fit(self._groups, likelihood.process, theta, weight, rng)
+
+    def check_bootstrap(self, kind: str) -> None:
+        super().check_bootstrap(kind)
+        if kind == "transect" and not self._replicated:
+            raise DataError(
+                "A bootstrap over transects needs their effort, and two or more of them in every "
+                "stratum. Give those, or use the parametric bootstrap."
+            )
+
+    def replicate(self, kind: str, rng: np.random.Generator) -> "BinnedFit":
+        data = self.data.resample(rng) if kind == "transect" else self.simulate(seed=rng)
+        # A replicate keeps the bins and the rows of the tables, even those that it leaves empty.
+        model = attrs.evolve(self.model, bins=self._groups.bins.recorded_edges)
+        settings = {
+            "labels": sorted(set(self._groups.labels(model.by))),
+            "individuals": bool((self._groups.sizes != 1).any()),
+        }
+        return attrs.evolve(model.fit(data), settings=settings)
+
+    @functools.cached_property
+    def _records(self) -> checks.Records:
+        return checks.Records(self._groups, self._likelihood)
+
+    def goodness_of_fit(self, replicates: int = 199, *, seed: int | None = None) -> GoodnessOfFit:
+        """Test the histories, each observer's bins and their differences, by simulation.
+
+        Each replicate draws the parameters from their normal approximation, and then a new
+        record for every group. The model is not fitted again, so the tests are conservative.
+        """
+        if not self.converged:
+            raise ModelError(f"Cannot test the fit. {self.warnings[0]}")
+        return self.announce()._records.goodness_of_fit(self.optimum, replicates, choose_seed(seed))
+
+    def own_charts(self) -> dict[str, Callable[..., Chart]]:
+        theta, process = self.optimum.theta, self._likelihood.process
+        charts: dict[str, Callable[..., Chart]] = {
+            "detection": lambda: self._records.detection_chart(theta)
+        }
+        if self.model.method == "marginal":
+            charts["kernels"] = lambda: checks.kernel_chart(self._groups, process, theta)
+        return charts
+
+    # Words.
+
+    def observations(self) -> dict[str, object]:
+        groups, marginal = self._groups, self.model.method == "marginal"
+        records = groups.recorded if marginal else groups.recorded != NONE
+        return {
+            "kind of model": "binned distances" if marginal else "histories given distances",
+            "bins": groups.bins.recorded_edges,
+            "records": records[:, np.lexsort(records)].astype(float),
+        }
+
+    def describe(self) -> dict[str, str]:
+        return wording.describe(self, self._groups)
+
+    def methods(self) -> tuple[str, list[str]]:
+        return wording.methods(self, self._groups)
+
+    def own_warnings(self) -> list[str]:
+        return wording.warnings(self, self._groups, self._likelihood)
+
+    def own_notes(self) -> list[str]:
+        return wording.notes(self, self._groups)

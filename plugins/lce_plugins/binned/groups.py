@@ -1,0 +1,230 @@
+"""From sightings to groups: each one's recorded bins, and the kinds that the model tells apart."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lce_framework import DataError, Sightings
+from lce_framework.toolkit import Bools, Floats, Ints, distinct, label, parse_formula, suggest
+from lce_plugins.binned.bins import Bins
+
+if TYPE_CHECKING:
+    from lce_plugins.binned.model import Model
+
+NONE = -1  # In place of a bin, for an observer who has no record of the group.
+_ROUNDING = 1e-9
+_FLAGS = dict.fromkeys(["1", "true", "t", "yes", "y"], 1)
+_FLAGS |= dict.fromkeys(["0", "false", "f", "no", "n"], 0)
+
+
+def both_rows(objects: Ints, count: int) -> Ints:
+    """Return observer 1's rows for some of `count` objects, then observer 2's."""
+    return np.concatenate([objects, objects + count])
+
+
+def covariates(model: "Model") -> list[str]:
+    """List the columns that a model's formulas read from the data."""
+    formulas = map(parse_formula, [model.detection, *model.formulas.values()])
+    return sorted({name for each in formulas for name in each.variables} - {"distance", "observer"})
+
+
+@attrs.frozen(eq=False)
+class Kinds:
+    """Classes of groups that are alike in every covariate of the model.
+
+    `covariates` has observer 1's row for each kind, then observer 2's.
+    """
+
+    covariates: pd.DataFrame
+    moving: Bools
+
+    def __len__(self) -> int:
+        return len(self.moving)
+
+    @classmethod
+    def of(
+        cls, records: pd.DataFrame, variables: Sequence[str], moving: Bools, names: Sequence[str]
+    ) -> tuple["Kinds", Ints]:
+        """Sort groups, which have two rows each, into kinds. Also return each group's kind."""
+        count = len(moving)
+        codes = [pd.factorize(records[name])[0].reshape(2, count) for name in variables]
+        chosen, kind = distinct(moving, *(block for code in codes for block in code))
+        frame = records[list(variables)].iloc[both_rows(chosen, count)]
+        frame.index = pd.Index([f"of object {names[row]}" for row in chosen] * 2)
+        return cls(frame, moving[chosen]), kind
+
+
+@attrs.frozen(eq=False)
+class Groups:
+    """The groups with a record in the bins. `rows` are their rows in the sightings' `objects`.
+
+    `recorded` has each observer's bin for each group, counted from 0, or `NONE`.
+    """
+
+    sightings: Sightings
+    bins: Bins
+    rows: Ints
+    recorded: Ints
+    kinds: Kinds
+    kind: Ints
+    notes: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @classmethod
+    def of(cls, sightings: Sightings, model: "Model") -> "Groups":
+        """Check the sightings against the model, and arrange them."""
+        if not isinstance(sightings, Sightings):
+            raise DataError(
+                f"The binned model needs Sightings, from read_sightings; not "
+                f"{type(sightings).__name__}. For an unmatched Survey, use lce.Model with "
+                "availability='binned_movement' and detection='binned_error'."
+            )
+        if sightings.n_observers != 2 or sightings.objects.empty:
+            raise DataError(
+                "The binned model needs detections by two observers, with the columns 'object', "
+                "'observer' and 'detected'."
+            )
+        edges = model.bins or tuple(_edges_in_use(sightings) * sightings.distance_factor)
+        bins = Bins.around(edges, model.latent_bins, model.opposite_bins)
+        recorded, notes = _assign(sightings, bins)
+        if model.bins is None and bins.recorded_edges[0] > 0:
+            notes.append(
+                f"Nothing was recorded within {bins.edges_in(sightings.distance_factor)[0]:g} "
+                f"{sightings.distance_unit}, so that strip is taken as unsearched. If it was "
+                "searched, give bins."
+            )
+        rows = np.flatnonzero((recorded != NONE).any(axis=0))
+        recorded = recorded[:, rows]
+        _check_information(recorded)
+        both = both_rows(rows, len(sightings.objects))
+        records = sightings.records.iloc[both].reset_index(drop=True)
+        moving = np.ones(len(rows), dtype=bool)
+        if model.moving is not None and model.method == "marginal":
+            moving = _moving(sightings, model.moving, rows)
+            records[model.moving] = np.tile(moving, 2).astype(int)
+        variables = covariates(model)
+        for name in variables:
+            _filled(sightings, name, both, "a formula uses it")
+        if model.method != "marginal":
+            records["distance"] = np.tile(_one_distance(model, bins, recorded), 2)
+            records["distance"] /= sightings.distance_factor
+            variables.append("distance")
+        names = sightings.objects["object"].to_numpy()[rows].tolist()
+        kinds, kind = Kinds.of(records, variables, moving, names)
+        return cls(sightings, bins, rows, recorded, kinds, kind, tuple(notes))
+
+    @property
+    def sizes(self) -> Floats:
+        return self.sightings.objects["size"].to_numpy(dtype=float)[self.rows]
+
+    def labels(self, column: str) -> NDArray[Any]:
+        """Return each group's value in a column, as text."""
+        return _per_group(self.sightings, column, self.rows, "abundance is split by it")
+
+
+def _edges_in_use(sightings: Sightings) -> Floats:
+    """Return the edges of the bins that hold records, in the unit of the data."""
+    remedy = "Give the edges with bins= or --bins."
+    if not sightings.binned:
+        raise DataError(f"These distances are exact, with no 'distbegin' and 'distend'. {remedy}")
+    records = sightings.records
+    seen = np.flatnonzero(records["detected"].to_numpy() == 1)
+    begin, end = (records[name].to_numpy()[seen] for name in ("distbegin", "distend"))
+    chosen, which = distinct(begin, end)
+    begin, end = begin[chosen], end[chosen]
+    for k in np.flatnonzero(np.abs(begin[1:] - end[:-1]) > _ROUNDING * end[-1]) + 1:
+        raise DataError(
+            f"{sightings.where(seen[which == k])}, column 'distbegin': the bin from {begin[k]:g} "
+            f"to {end[k]:g} does not adjoin the one from {begin[k - 1]:g} to {end[k - 1]:g}. "
+            f"Correct it, unless a bin between them is empty. {remedy}"
+        )
+    return np.append(begin, end[-1])
+
+
+def _assign(sightings: Sightings, bins: Bins) -> tuple[Ints, list[str]]:
+    """Return the bin of each record. A distance on an edge belongs to the nearer bin."""
+    records, edges = sightings.records, bins.edges_in(sightings.distance_factor)
+    seen, slack = records["detected"].to_numpy() == 1, _ROUNDING * edges[-1]
+    distance = records["distance"].to_numpy()
+    if sightings.binned:
+        begin, end = (records[name].to_numpy()[:, None] for name in ("distbegin", "distend"))
+        cut = seen & ((begin + slack < edges) & (edges < end - slack)).any(axis=1)
+        if cut.any():
+            raise DataError(
+                f"{sightings.where(cut)}, column 'distend': an edge in bins cuts this record's "
+                "bin. Choose edges from among those of the data."
+            )
+    inside = seen & (edges[0] - slack <= distance) & (distance <= edges[-1] + slack)
+    recorded = np.where(inside, np.searchsorted(edges[1:-1] + slack, distance), NONE)
+    notes = []
+    if (outside := seen & ~inside).any():
+        dropped = (~inside.reshape(2, -1).any(axis=0)).sum()
+        notes.append(
+            f"{sightings.where(outside)}: outside the bins, so counted as not detected. That "
+            f"leaves {dropped} groups with no record, and they are not used."
+        )
+    return recorded.reshape(2, -1), notes
+
+
+def _check_information(recorded: Ints) -> None:
+    if len(np.unique(recorded[recorded != NONE])) < 2:
+        raise DataError(
+            "Fewer than two bins hold records, so nothing shows how detection changes with "
+            "distance. Check the bins and their unit: bare numbers are in km."
+        )
+    if not (recorded != NONE).all(axis=0).any():
+        raise DataError(
+            "No group was recorded by both observers, so the share missed cannot be estimated. "
+            "Check that the two rows of a duplicate have the same 'object'."
+        )
+
+
+def _filled(sightings: Sightings, column: str, rows: Ints, why: str) -> "pd.Series[Any]":
+    records = sightings.records
+    if column not in records:
+        known = suggest(column, map(str, records.columns))
+        raise DataError(f"The sightings have no column '{column}', but {why}. {known}")
+    cells = records[column].iloc[rows]
+    if (blank := cells.isna().to_numpy()).any():
+        where = sightings.where(rows[blank])
+        raise DataError(f"{where}, column '{column}': the value is missing, but {why}. Fill it in.")
+    return cells
+
+
+def _per_group(sightings: Sightings, column: str, rows: Ints, why: str) -> NDArray[Any]:
+    """Return a column on which each group's two rows must agree."""
+    cells = _filled(sightings, column, both_rows(rows, len(sightings.objects)), why)
+    codes, levels = pd.factorize(cells)
+    first, second = np.array([label(level) for level in levels], dtype=object)[codes].reshape(2, -1)
+    if (differs := first != second).any():
+        raise DataError(
+            f"{sightings.where(rows[differs])}, column '{column}': the object's two rows give "
+            f"different values, but {why}. Give each object one value."
+        )
+    return np.asarray(first)
+
+
+def _moving(sightings: Sightings, column: str, rows: Ints) -> Bools:
+    why = "it says which groups are moving (give moving=None or --all-moving if nothing does)"
+    codes, levels = pd.factorize(_per_group(sightings, column, rows, why))
+    flags = np.array([_FLAGS.get(level.lower(), NONE) for level in levels])[codes]
+    if (bad := flags == NONE).any():
+        raise DataError(
+            f"{sightings.where(rows[bad])}, column '{column}' (found '{levels[codes[bad][0]]}'): "
+            "must be 1 (moving) or 0 (stationary)."
+        )
+    return np.asarray(flags == 1)
+
+
+def _one_distance(model: "Model", bins: Bins, recorded: Ints) -> Floats:
+    """Return the km that a Huggins–Alho estimator takes as each group's true distance."""
+    first, second = bins.midpoints[
+        bins.first + np.where(recorded == NONE, recorded[::-1], recorded)
+    ]
+    return np.asarray(first if model.method == "ha1" else (first + second) / 2)

@@ -1,0 +1,211 @@
+"""The model of matched, binned distances with movement and measurement error."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from lce_framework import ModelError, Registry, Sightings
+from lce_framework.toolkit import Optimum, Quantity, check_choices, parse_quantity
+from lce_plugins.binned import simulation
+from lce_plugins.binned.abundance import covered_areas
+from lce_plugins.binned.bins import Bins, as_edges, check_count
+from lce_plugins.binned.fit import BinnedFit
+from lce_plugins.binned.groups import Groups, covariates
+from lce_plugins.binned.kernels import KERNELS, Kernel, one_of
+from lce_plugins.binned.likelihood import Likelihood
+from lce_plugins.binned.process import Process, model_parameters
+from lce_plugins.binned.search import search
+
+if TYPE_CHECKING:
+    import click
+
+METHODS = ("marginal", "ha1", "ha2")
+DEPENDENCES = ("none", "point", "limiting")
+STARTS = ("several", "published")
+VARIANCES = ("published", "covariance")
+_OUTCOMES = ("detected", "distbin", "distbegin", "distend")
+
+
+def _copy(value: Mapping[str, Any] | None) -> dict[str, Any]:
+    if value is not None and not isinstance(value, Mapping):
+        raise ModelError(f"Expected a mapping such as {{'error': ...}}; not {value!r}.")
+    return dict(value or {})
+
+
+@attrs.frozen(kw_only=True)
+class Model:
+    """Abundance when groups move between two observers, who also misjudge distance bins.
+
+    The parameters are `detection`, `dependence`, `dependence_base` (limiting independence only)
+    and the kernels' scales `move_in`, `move_out` and `error`, which may be fixed at 0.
+
+    Attributes:
+        method: "marginal" is the likelihood of Conn and Alisauskas (2018). "ha1" and "ha2" are
+            Huggins–Alho estimators, for comparison: they ignore movement and error, and give a
+            duplicate observer 1's distance or the mean of the two.
+        detection: The formula of logit detection. `distance` is the midpoint of the true bin, in
+            the unit of the data, and `observer` is a factor.
+        kernel: "laplace" or "gaussian".
+        dependence: "none", "point" or "limiting".
+        independent_at: The distance at which point dependence vanishes. By default it is half a
+            bin across the trackline, as published.
+        bins: The edges of the recorded bins. By default, those of the data.
+        latent_bins: The number of bins from the trackline outward. By default, three more than
+            it takes to reach the edge of the strip.
+        opposite_bins: Further latent bins across the trackline.
+        moving: The column that says which groups move, or None if any may.
+        fixed, formulas: Parameters held at a value, and covariates for the others.
+        by: The column by which abundance is shown, such as "species".
+        sides: The number of sides of the trackline searched, for data with effort.
+        covered_area: The area searched, for data without effort.
+        starts: "several", or "published" for the paper's one start.
+        floors: Whether to add the paper's small constants to the kernels.
+        variance: "published", or "covariance" to add the term that the paper leaves out.
+    """
+
+    method: Literal["marginal", "ha1", "ha2"] = attrs.field(
+        default="marginal", validator=one_of(*METHODS)
+    )
+    detection: str = "~ distance + I(distance**2)"
+    kernel: Kernel = attrs.field(default="laplace", validator=one_of(*KERNELS))
+    dependence: str = attrs.field(
+        default=attrs.Factory(
+            lambda self: "point" if self.method == "marginal" else "none", takes_self=True
+        ),
+        validator=one_of(*DEPENDENCES),
+    )
+    independent_at: Quantity | None = None
+    bins: tuple[Quantity, ...] | None = attrs.field(
+        default=None, converter=attrs.converters.optional(as_edges)
+    )
+    latent_bins: int | None = None
+    opposite_bins: int = 0
+    moving: str | None = "moving"
+    fixed: dict[str, Any] = attrs.field(default=None, converter=_copy)
+    formulas: dict[str, str] = attrs.field(default=None, converter=_copy)
+    by: str = "stratum"
+    sides: int = attrs.field(default=2, validator=one_of(1, 2))
+    covered_area: Quantity | None = None
+    starts: str = attrs.field(default="several", validator=one_of(*STARTS))
+    floors: bool = attrs.field(default=False, validator=one_of(True, False))
+    variance: str = attrs.field(default="published", validator=one_of(*VARIANCES))
+    registry: Registry | None = attrs.field(default=None, repr=False, eq=False)
+
+    def __attrs_post_init__(self) -> None:
+        if "detection" in {**self.fixed, **self.formulas}:
+            raise ModelError("Give the formula of detection with detection= or --detection.")
+        if self.method != "marginal" and (self.dependence != "none" or self.fixed or self.formulas):
+            raise ModelError(
+                f"The method '{self.method}' has no dependence, movement or error. Leave out "
+                "fixed and formulas, and leave dependence at 'none'."
+            )
+        parameters = {each.name: each for each in model_parameters(self)}
+        check_choices(parameters.values(), self.fixed, self.formulas)
+        for name in set(covariates(self)) & set(_OUTCOMES):
+            raise ModelError(
+                f"A formula cannot use '{name}', which is part of the record that the model "
+                "explains. Use 'distance' for a group's true distance."
+            )
+        for name, value in self.fixed.items():
+            if name != "error" and isinstance(value, list | tuple):
+                raise ModelError(f"Give {name} one value. Only error can differ between observers.")
+        zero = [
+            name in self.fixed and not parameters[name].parse(self.fixed[name])
+            for name in ("move_out", "move_in")
+        ]
+        if zero == [True, False]:
+            raise ModelError("With move_out fixed at 0 no group moves, so fix move_in at 0 too.")
+        check_count("latent_bins", self.latent_bins or 0)
+        check_count("opposite_bins", self.opposite_bins)
+        if self.bins is not None:
+            Bins.around(self.bins, self.latent_bins, self.opposite_bins)
+        if self.independent_at is not None:
+            if self.dependence == "none":
+                raise ModelError("independent_at has no effect with dependence='none'. Omit it.")
+            parse_quantity(self.independent_at, "length", "independent_at")
+        area = 1.0 if self.covered_area is None else self.covered_area
+        if parse_quantity(area, "area", "covered_area") <= 0:
+            raise ModelError(f"covered_area must be above 0, not {area!r}.")
+
+    def fit(self, sightings: Sightings, /, *, start: Mapping[str, Any] | None = None) -> BinnedFit:
+        """Estimate the parameters. With `start`, the search begins there and nowhere else."""
+        groups, likelihood = self._join(sightings)
+        return self._fit(groups, likelihood, search(groups, likelihood, start), {}).announce()
+
+    def restore(
+        self, sightings: Sightings, optimum: Optimum, settings: Mapping[str, Any], /
+    ) -> BinnedFit:
+        """Rebuild a fit from what was saved."""
+        return self._fit(*self._join(sightings), optimum, settings)
+
+    def _join(self, sightings: Sightings) -> tuple[Groups, Likelihood]:
+        groups = Groups.of(sightings, self)
+        covered_areas(groups, self.sides, self.covered_area)
+        if self.by != "stratum":
+            groups.labels(self.by)
+        process = Process(self, groups.bins, groups.kinds, sightings.distance_factor)
+        return groups, Likelihood(process, groups.kind, groups.recorded)
+
+    def _fit(
+        self, groups: Groups, likelihood: Likelihood, optimum: Optimum, settings: Mapping[str, Any]
+    ) -> BinnedFit:
+        return BinnedFit(
+            model=self,
+            data=groups.sightings,
+            parameters=likelihood.process.parameters,
+            optimum=optimum,
+            settings=settings,
+            groups=groups,
+            likelihood=likelihood,
+        )
+
+    def log_likelihood(self, sightings: Sightings, /, **values: Any) -> float:
+        """Evaluate the log-likelihood. The values are as for `simulate`."""
+        model, free = self._hold(values)
+        likelihood = model._join(sightings)[1]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return likelihood(likelihood.process.point(free)).value
+
+    def simulate(
+        self,
+        groups: pd.DataFrame,
+        /,
+        *,
+        distance_unit: str = "m",
+        seed: int | Sequence[int] | np.random.Generator | None = None,
+        **values: Any,
+    ) -> Sightings:
+        """Survey a known population, with a row of covariates for each group in the strip.
+
+        Similar groups are added at the same density in the other latent bins. Each parameter that
+        is not fixed needs a value: a quantity, or a mapping from the terms of its formula to
+        their coefficients. A fit's `params` will do.
+        """
+        model, free = self._hold(values)
+        return simulation.from_values(
+            model, groups, distance_unit, free, np.random.default_rng(seed)
+        )
+
+    def _hold(self, values: Mapping[str, Any]) -> tuple["Model", dict[str, Any]]:
+        """Fix the parameters that are given plain values, and return the other values."""
+        held = {
+            name: value
+            for name, value in values.items()
+            if name.isidentifier() and name != "detection" and not isinstance(value, Mapping)
+        }
+        formulas = {name: text for name, text in self.formulas.items() if name not in held}
+        model = attrs.evolve(self, fixed=self.fixed | held, formulas=formulas)
+        return model, {
+            name: value
+            for name, value in values.items()
+            if name not in held and name.partition("[")[0] not in model.fixed
+        }
+
+    def command(self) -> "click.Command":
+        """Return `lce binned`."""
+        from lce_plugins.binned.command import command
+
+        return command

@@ -1,0 +1,153 @@
+"""Simulates a survey group by group. It uses none of the likelihood's sums."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from lce_framework import ModelError, Sightings
+from lce_framework.toolkit import Floats, Ints, Problems, Table, unit_factor
+from lce_plugins.binned.bins import Bins
+from lce_plugins.binned.groups import NONE, Groups, Kinds, both_rows, covariates
+from lce_plugins.binned.process import ALONE, OUTSIDE, WITH, Process
+
+if TYPE_CHECKING:
+    from lce_plugins.binned.model import Model
+
+MOST_GROUPS = 2_000_000
+_RECORD = ("object", "observer", "detected", "distance", "distbegin", "distend", "along (km)")
+
+
+def _copies(expected: Floats, rng: np.random.Generator) -> Ints:
+    """Repeat each index as often as expected, rounding so that neighbours make up the error."""
+    if not expected.sum() <= MOST_GROUPS:
+        raise ModelError(
+            f"That would need {expected.sum():.3g} groups, and the limit is {MOST_GROUPS:,}. Some "
+            "groups are almost never detected under this model."
+        )
+    ends = np.floor(np.cumsum(np.r_[rng.random(), expected]))
+    return np.repeat(np.arange(len(expected)), np.diff(ends).astype(np.intp))
+
+
+def _choose(weights: Floats, rng: np.random.Generator) -> Ints:
+    """Draw a column for each row."""
+    cumulative = np.cumsum(weights, axis=1)
+    return np.asarray((rng.random((len(weights), 1)) * cumulative[:, -1:] >= cumulative).sum(1))
+
+
+def _histories(factors: Floats, kind: Ints, first: Ints, second: Ints) -> Floats:
+    """The probabilities that both observers notice a group, only the first, and only the second."""
+    one, two = factors[0][:, kind, first], factors[1][:, kind, second]
+    return np.array(
+        [one[WITH] * two[WITH], one[ALONE] * (1 - two[WITH]), two[ALONE] * (1 - one[WITH])]
+    )
+
+
+def _excess(process: Process, theta: Floats) -> float:
+    """The largest sum of the three histories, which negative dependence can take above 1."""
+    possible = process.joint(*process.scales(theta)[:2])[process.movement_group] > 1e-9
+    return max(1.0, float(_histories(process.detection(theta), *possible.nonzero()).sum(0).max()))
+
+
+def _observe(
+    process: Process, theta: Floats, kind: Ints, inside: Floats, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """Put `inside` copies of each group in the strip, and as dense a scatter around it.
+
+    Return the original of each copy that is recorded, and each observer's bin for it.
+    """
+    bins, excess = process.bins, _excess(process, theta)
+    parents, places = [], []
+    for region in (bins.inside, ~bins.inside):
+        if share := bins.shares[region].sum():
+            parents.append(_copies(inside * excess * (share / bins.shares[bins.inside].sum()), rng))
+            places.append(rng.choice(len(bins), len(parents[-1]), p=bins.shares * region / share))
+    parent, first = np.concatenate(parents), np.concatenate(places)
+    kind = kind[parent]
+    inward, outward, error = process.scales(theta)
+    second = _choose(process.joint(inward, outward)[process.movement_group[kind], first], rng)
+    chances = _histories(process.detection(theta), kind, first, second) / excess
+    history = _choose(np.vstack([chances, np.maximum(1 - chances.sum(axis=0), 0)]).T, rng)
+    outcomes = process.outcomes(error)[:, [*range(bins.n_recorded), OUTSIDE]]
+    recorded = np.empty((2, len(kind)), dtype=np.intp)
+    for observer, place in enumerate((first, second)):
+        put = _choose(outcomes[process.error_group[observer, kind], :, place], rng)
+        noticed = (history == 0) | (history == observer + 1)
+        recorded[observer] = np.where(noticed & (put < bins.n_recorded), put, NONE)
+    kept = (recorded != NONE).any(axis=0)
+    return parent[kept], recorded[:, kept]
+
+
+def _detections(rows: pd.DataFrame, recorded: Ints, edges: Floats) -> pd.DataFrame:
+    """Add the records to the covariates of observer 1's rows and then observer 2's."""
+    count, flat = recorded.shape[1], recorded.ravel()
+    return rows.reset_index(drop=True).assign(
+        object=np.tile(np.arange(1, count + 1), 2),
+        observer=np.repeat([1, 2], count),
+        detected=(flat != NONE).astype(int),
+        distbegin=np.where(flat == NONE, np.nan, edges[flat]),
+        distend=np.where(flat == NONE, np.nan, edges[flat + 1]),
+    )
+
+
+def from_values(
+    model: "Model",
+    groups: pd.DataFrame,
+    unit: str,
+    values: Mapping[str, Any],
+    rng: np.random.Generator,
+) -> Sightings:
+    """See `Model.simulate`."""
+    if model.bins is None or model.method != "marginal":
+        raise ModelError("To simulate, use method='marginal' and give the model its bins.")
+    table, problems = Table.of(groups, "the groups"), Problems()
+    table.require(problems, *covariates(model), *filter(None, [model.moving]))
+    if not len(table):
+        problems.add("The table of groups has no rows.")
+    problems.raise_any()
+    flags = np.ones(len(table)) if model.moving is None else table.numbers(problems, model.moving)
+    table.report(problems, ~np.isin(flags, (0, 1)), str(model.moving), "must be 1 (moving) or 0.")
+    problems.raise_any()
+    records = pd.concat([groups, groups]).drop(columns=list(_RECORD), errors="ignore")
+    if model.moving is not None:
+        records[model.moving] = np.tile(flags, 2).astype(int)
+    kinds, kind = Kinds.of(records, covariates(model), flags == 1, list(map(str, groups.index)))
+    bins = Bins.around(model.bins, model.latent_bins, model.opposite_bins)
+    factor = unit_factor(unit, "length", "distance_unit")
+    process = Process(model, bins, kinds, factor)
+    theta = process.point(values)
+    if _excess(process, theta) > 1 + 1e-9:
+        raise ModelError(
+            "With this negative dependence, the probabilities of the detection histories add up "
+            "to more than 1. Choose a dependence nearer 0."
+        )
+    parent, recorded = _observe(process, theta, kind, np.ones(len(kind)), rng)
+    rows = records.iloc[both_rows(parent, len(kind))]
+    return Sightings(_detections(rows, recorded, bins.edges_in(factor)), distance_unit=unit)
+
+
+def from_fit(
+    groups: Groups, process: Process, theta: Floats, weight: Floats, rng: np.random.Generator
+) -> Sightings:
+    """Survey the population that a fit implies. Each group stands for `weight` in the strip."""
+    model, sightings = process.model, groups.sightings
+    keys: Sequence[Any] = (groups.kind, groups.sizes, pd.factorize(groups.labels(model.by))[0])
+    order = np.lexsort(keys)
+    kind = groups.kind[order]
+    parent, recorded = _observe(process, theta, kind, weight[order], rng)
+    edges = groups.bins.edges_in(sightings.distance_factor)
+    if model.method != "marginal":
+        # A mean distance may lie on an edge, and then goes to either side of it.
+        distance = groups.kinds.covariates["distance"].to_numpy()[kind[parent]]
+        nudge = 1e-6 * edges[-1] * rng.uniform(-1, 1, len(parent))
+        recorded = np.where(recorded == NONE, NONE, np.searchsorted(edges[1:-1], distance + nudge))
+    arguments, count = sightings.arguments(), len(sightings.objects)
+    frame = arguments["detections"].drop(columns=list(_RECORD), errors="ignore")
+    # A column on which the observers differ may describe a record, as the bin's number does.
+    codes = {name: pd.factorize(frame[name])[0].reshape(2, count) for name in frame}
+    kept = [name for name, (a, b) in codes.items() if name in covariates(model) or (a == b).all()]
+    originals = groups.rows[order[parent]]
+    rows = frame[kept].iloc[both_rows(originals, count)]
+    arguments["detections"] = _detections(rows, recorded, edges)
+    return Sightings(**arguments)
