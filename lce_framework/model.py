@@ -4,7 +4,7 @@ import functools
 import re
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
 import numpy as np
@@ -77,6 +77,9 @@ class Model:
     d_max: Quantity | None = None
     registry: Registry | None = attrs.field(default=None, repr=False, eq=False)
 
+    #: The class of its fits, for a subclass to replace.
+    fit_type: ClassVar[type[SurveyFit]] = SurveyFit
+
     def __attrs_post_init__(self) -> None:
         check_choices(self.parts.parameters, self.fixed, self.formulas)
         known = {each.name: each for each in self.parts.parameters}
@@ -104,22 +107,23 @@ class Model:
 
     def fit(self, survey: Survey, /, *, start: Mapping[str, Any] | None = None) -> SurveyFit:
         """Estimate the parameters. Starting values come from the data, unless `start` has them."""
-        return SurveyFit.search(fitting.Problem.to_fit(self, survey), start or {}).announce()
+        return self.fit_type.search(fitting.Problem.to_fit(self, survey), start or {}).announce()
 
     def restore(
         self, survey: Survey, optimum: Optimum, settings: Mapping[str, Any], /
     ) -> SurveyFit:
         """Rebuild a fit from what was saved."""
-        return SurveyFit.of(fitting.Problem.to_fit(self, survey), optimum, settings)
+        return self.fit_type.of(fitting.Problem.to_fit(self, survey), optimum, settings)
 
     def log_likelihood(self, survey: Survey, /, **values: Any) -> float:
         """Evaluate the log-likelihood. The values are as for `simulate`."""
         problem = fitting.Problem(self, survey, *self._hold(values))
-        value, approximated = fitting.evaluate(problem, _point(problem.parameters, values))
+        theta = _point(problem.parameters, values)
+        value, approximated = fitting.evaluate(problem, theta)
+        doubts = problem.movement_warnings(theta)
         if approximated:
-            message = (
-                f"This log-likelihood is approximate for {approximated:.0%} of the detections."
-            )
+            doubts.append(f"This log-likelihood approximates {approximated:.0%} of the detections.")
+        for message in doubts:
             warnings.warn(message, LCEWarning, stacklevel=2)
         return value
 

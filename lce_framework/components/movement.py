@@ -55,6 +55,10 @@ class Movement(Protocol):
         """Return positive quantities worth reporting, each with its unit."""
         return {}
 
+    def warnings(self, values: Values, lag: float, speed: float) -> list[str]:
+        """Return any reasons to distrust the likelihood at these values."""
+        return []
+
     def with_position_error(self, error: float) -> "Movement":
         """Return the movement that is recorded when each coordinate has this normal error."""
         from lce_framework.components.position_error import PositionError
@@ -66,7 +70,8 @@ class Movement(Protocol):
     ) -> tuple[Floats, Floats]:
         """Return quadrature nodes and weights, on a new last axis, for shifts along the line.
 
-        Each interval is within reach, and does not cross 0.
+        Each interval is within reach, and does not cross 0. With `across=True` the core uses a
+        grid of its own instead.
         """
         return gauss_legendre(lower, upper, 16)
 

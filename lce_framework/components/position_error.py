@@ -59,3 +59,12 @@ class PositionError(Movement):
     ) -> Floats:
         # An error along the line takes no animal out of the strip.
         return self.true.overshoot(values, distance, along, lag, speed)
+
+    def along_rule(
+        self, lower: Floats, upper: Floats, lag: Floats, speed: Floats
+    ) -> tuple[Floats, Floats]:
+        # The error can carry a shift behind where the true one's rule is defined.
+        return self.true.across_rule(lower, upper)
+
+    def across_rule(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        return self.true.across_rule(lower, upper)

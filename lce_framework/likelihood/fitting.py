@@ -76,6 +76,13 @@ class Problem:
         """Return the d_max at which about `lost` duplicates are expected to be left out."""
         return self.conditions.reach(theta, lost / max(len(self.survey), 1))[0]
 
+    def movement_warnings(self, theta: Floats) -> list[str]:
+        """Return the movement model's reasons to distrust the likelihood at `theta`."""
+        parts, design = self.model.parts, self.survey.design
+        values = {name: self.parameters.values(theta, name) for name in parts.movement_names}
+        slowest = float(design.column("speed")[design.stretches(2).row].min())
+        return list(parts.movement.warnings(values, typical_lag(self.survey), slowest))
+
     def first_d_max(self, theta: Floats) -> float:
         """Return the user's d_max, or one that will probably do, with room to spare if cheap."""
         if self.model.d_max is not None:

@@ -74,10 +74,10 @@ def width(parts: Parts, passage: Passage) -> Floats:
     return passage.first.width if span is None else span
 
 
-def along_nodes(
+def _along_nodes(
     parts: Parts, site: Site, centre: Values, lower: Floats, upper: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return nodes and weights `(n, K)` for shifts within reach, and the reach across `(n,)`."""
+) -> tuple[Floats, Floats]:
+    """Return nodes and weights `(n, K)` for the shifts that are within reach."""
     values = {name: value[0] for name, value in site.values(centre, list(centre)).items()}
     reach = parts.apparent.reach(values, site.lag, site.speed, TAIL)
     ends = np.empty((3, len(lower)))
@@ -87,7 +87,7 @@ def along_nodes(
         ends[:, :2], ends[:, 1:], site.lag[:, None], site.speed[:, None]
     )
     shape = len(lower), 2 * nodes.shape[-1]
-    return nodes.reshape(shape), weights.reshape(shape), reach.across
+    return nodes.reshape(shape), weights.reshape(shape)
 
 
 class Spans:
@@ -119,7 +119,7 @@ class Spans:
         self, rows: Rows, site: Site, lower: Floats, upper: Floats
     ) -> tuple[Floats, Floats]:
         parts, size = self._parts, len(self._parts.states)
-        along, weights, _ = along_nodes(parts, site, rows.values, lower, upper)
+        along, weights = _along_nodes(parts, site, rows.values, lower, upper)
         values, passage = (
             site.values(rows.values, parts.animal_names, 1),
             site.passage(parts, along),

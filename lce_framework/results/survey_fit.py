@@ -360,6 +360,7 @@ class SurveyFit(Fit):
 
     def own_warnings(self) -> list[str]:
         found = survey_text.warnings(self, self._likelihood.pairs, self._pairing.probability)
+        found += self.problem.movement_warnings(self.optimum.theta)
         if self.converged and self.identifiable:
             rates = self._pairing.terms.rates[0]
             found += survey_checks.clustering_warnings(self.problem, self.optimum.theta, rates)
