@@ -98,7 +98,7 @@ class Abundance:
     def _length(self) -> Floats:
         return self.data.transects["length"].to_numpy(dtype=float)
 
-    def _sum(self, values: Floats | None, strata: Ints) -> Floats:
+    def _sum(self, values: Floats | Ints | None, strata: Ints) -> Floats:
         return np.bincount(strata, values, len(self.labels)).astype(float)
 
     @functools.cached_property
@@ -199,9 +199,11 @@ class Abundance:
         sources = dict(
             zip(("encounter", "group_size"), self._sampling(individuals, name), strict=True)
         )
+        if not (individuals and name == "counts"):
+            del sources["group_size"]
         total = table["se"].where(table["se"] > 0) ** 2
         shares = {source: np.append(part, part.sum()) / total for source, part in sources.items()}
-        return pd.DataFrame({"detection": table["parameter_share"] + 0 * total, **shares})
+        return pd.DataFrame({"detection": table["parameter_share"].where(total > 0), **shares})
 
     def _with_total(self, columns: dict[str, Floats]) -> pd.DataFrame:
         return pd.DataFrame(columns, index=pd.Index([*self.labels, "Total"], name="stratum"))

@@ -1,13 +1,19 @@
 """Probabilities averaged over the population, in which a counted object stands for 1/P."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
-from lce_framework.toolkit import Floats
+from lce_framework import ModelError
+from lce_framework.toolkit import Floats, Table, suggest
 from lce_plugins.mrds.curves import Curve
+from lce_plugins.mrds.likelihood import Likelihood
+from lce_plugins.mrds.methods import Observer
+from lce_plugins.mrds.sample import Objects
+from lce_plugins.mrds.strip import Strip
 
 
 @attrs.frozen(eq=False)
@@ -27,6 +33,33 @@ class Average:
         point = theta[None]
         p, deviations = self.inclusion(point)[0], self.curve(point)[0] - self(point)
         return np.asarray(np.maximum(1 - p, 0) / p**2 @ deviations**2 / (1 / p).sum() ** 2)
+
+
+def at_distances(
+    likelihood: Likelihood, x: Floats, observer: Observer | None, covariates: Mapping[str, Any]
+) -> Average:
+    """Return p(x), averaged over every covariate that is not given a value."""
+    curves, strip, objects = likelihood.curves, likelihood.sample.strip, likelihood.objects
+    if not len(x) or not Strip(np.array([0, strip.width]), False, strip.unit).holds(x).all():
+        raise ModelError(
+            f"Give distances from 0 to the width, {strip.width:g} {strip.unit}. A number without "
+            "a unit is in km."
+        )
+    known = curves.covariates(*curves.formulas)
+    if curves.method.histories:
+        known = [name for name in known if name != "observer"]
+    for name, value in covariates.items():
+        if name not in known or np.ndim(value):
+            raise ModelError(
+                f"Cannot set '{name}': give one value for a covariate of the model. "
+                f"{suggest(name, known)}"
+            )
+    if covariates:
+        frames = [table.frame.assign(**covariates) for table in objects.rows]
+        objects = Objects([Table(frame, "the covariates") for frame in frames])
+    kinds, kind = objects.kinds(known)
+    curve = curves.probability(kinds, x[None], curves.method.observer(observer))
+    return Average(lambda theta: curve(theta)[:, kind], likelihood.inclusion)
 
 
 def widen(found: dict[str, Floats], variance: Floats, level: float) -> dict[str, Floats]:

@@ -18,12 +18,15 @@ _POINTS = 61
 
 
 def detection_chart(
-    fit: "MRDSFit", *, observer: Observer | None = None, bins: Sequence[Quantity] | None = None
+    fit: "MRDSFit",
+    *,
+    observer: Observer | None = None,
+    bins: Sequence[Quantity] | None = None,
+    level: float = 0.95,
 ) -> Chart:
     """Chart p(x) over the distances of what an observer, or either, saw.
 
-    A bar is the number seen as a share of the number estimated to be in its bin. Without a choice
-    of `observer`, independent observers each get a curve too.
+    Without a choice of `observer`, independent observers each get a curve too.
     """
     likelihood, sample = fit.likelihood, fit.likelihood.sample
     method, strip = likelihood.curves.method, classes(likelihood, bins)
@@ -38,7 +41,7 @@ def detection_chart(
     layers = [Layer("bars", f"Seen by {_name(who)}", pd.DataFrame(bars))]
     grid = np.linspace(strip.left, strip.width, _POINTS)
     for each in method.observers if observer is None and method.design == "io" else [who]:
-        table = fit.detection_probability(grid * likelihood.curves.km, observer=each)
+        table = fit.detection_probability(grid * likelihood.curves.km, observer=each, level=level)
         line = table.rename(columns={"estimate": "y"}).assign(x=grid).reset_index(drop=True)
         columns = ["x", "y", "lower", "upper"] if each == who else ["x", "y"]
         layers.append(Layer("line", f"Fitted, {_name(each)}", line[columns]))
@@ -50,6 +53,10 @@ def detection_chart(
         x_label=f"Distance ({strip.unit})",
         y_label="Probability of detection",
         layers=layers,
+        caption=(
+            "A bar is the number seen, as a share of the number estimated to be in its bin. Curves "
+            f"are averaged over the covariates, and the band is a {100 * level:g}% interval."
+        ),
     )
 
 

@@ -51,7 +51,7 @@ class Curves:
     def conditional(self, objects: Objects, x: Floats) -> Callable[[Floats], list[Floats]]:
         """Each observer's probability in the mark-recapture model, with its terms rebuilt at x."""
         table, shape = objects.stacked(), (len(objects.rows), len(objects), x.shape[1])
-        frame = table.frame[[name for name in self.covariates(MARK_RECAPTURE) if name in table]]
+        frame = table.frame[self.covariates(MARK_RECAPTURE)]
         if MARK_RECAPTURE in self.parameters.fixed:
             frame = table.frame[["observer"]]
         frame = frame.iloc[np.repeat(np.arange(len(table)), x.shape[1])]
@@ -82,24 +82,21 @@ class Curves:
             return self.key_function(objects, x)
         return self._independent(objects, x, self.method.observers[0])
 
-    def height(self, objects: Objects) -> Curve:
-        """The factor that turns `shape` into a probability."""
-        if self.method.has_key and self.method.histories:
-            return self._independent(objects, ON_LINE, self.method.observers[0])
-        return lambda theta: np.ones((len(theta), len(objects), 1))
-
     def probability(self, objects: Objects, x: Floats, observer: Observer) -> Curve:
         """p(x): the probability that an observer, or either, sees an object at x."""
-        if not self.method.has_key or (self.method.histories and not x.any()):
+        if not self.method.has_key:
             return self._independent(objects, x, observer)
-        height, shape = self.height(objects), self.shape(objects, x)
+        key = self.key_function(objects, x)
+        if not self.method.point_independent:
+            return key
+        height = self._independent(objects, ON_LINE, self.method.observers[0])
         if observer == self.method.observers[0]:
-            return lambda theta: height(theta) * shape(theta)
+            return lambda theta: height(theta) * key(theta)
         conditional = self.conditional(objects, x)
 
         def curve(theta: Floats) -> Floats:
             # Away from the line, the mark-recapture model says only who saw what was seen.
             p = conditional(theta)
-            return height(theta) * shape(theta) * chance(p, observer) / chance(p, "either")
+            return height(theta) * key(theta) * chance(p, observer) / chance(p, "either")
 
         return curve

@@ -3,6 +3,7 @@
 import functools
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import attrs
@@ -17,18 +18,15 @@ from lce_framework.toolkit import (
     Objective,
     Optimum,
     Quantity,
-    Table,
-    suggest,
     wald,
 )
 from lce_plugins.mrds import goodness, search, simulation, text
 from lce_plugins.mrds.abundance import Abundance
-from lce_plugins.mrds.averages import Average, widen
+from lce_plugins.mrds.averages import Average, at_distances, widen
 from lce_plugins.mrds.charts import detection_chart
-from lce_plugins.mrds.curves import ON_LINE
+from lce_plugins.mrds.curves import Curve
 from lce_plugins.mrds.likelihood import Likelihood
 from lce_plugins.mrds.methods import Observer
-from lce_plugins.mrds.sample import Objects
 from lce_plugins.mrds.strip import Strip, lengths
 
 if TYPE_CHECKING:
@@ -69,7 +67,7 @@ class MRDSFit(Fit):
         return self.likelihood.objective
 
     @functools.cached_property
-    def log_likelihood(self) -> float:  # type: ignore[override]
+    def log_likelihood(self) -> float:
         """The log-likelihood of the histories and of the distances, in the data's own unit."""
         point = self.optimum.theta[None]
         with np.errstate(all="ignore"):
@@ -84,9 +82,11 @@ class MRDSFit(Fit):
     @functools.cached_property
     def _averages(self) -> dict[str, tuple[Estimand, Average]]:
         likelihood, method = self.likelihood, self.likelihood.curves.method
-        curves = {"average_p": lambda theta: likelihood.inclusion(theta)[..., None]}
+        curves: dict[str, Curve] = {
+            "average_p": lambda theta: likelihood.inclusion(theta)[..., None]
+        }
         for who in method.observers if method.histories else ():
-            curves[_p0_name(who)] = likelihood.curves.probability(likelihood.objects, ON_LINE, who)
+            curves[_p0_name(who)] = functools.partial(likelihood.p0, who)
 
         def reported(average: Average) -> tuple[Estimand, Average]:
             return Estimand(lambda theta: average(theta)[:, 0], "logit"), average
@@ -136,29 +136,9 @@ class MRDSFit(Fit):
         It is averaged over the population, but for any `covariates` that are given a value.
         `observer` is as for `p0`. The index is in the data's unit.
         """
-        likelihood, curves = self.announce().likelihood, self.likelihood.curves
-        strip, objects = likelihood.sample.strip, likelihood.objects
+        strip = self.announce().likelihood.sample.strip
         x = lengths(distances, strip.unit, "distances")
-        if not len(x) or not Strip(np.array([0, strip.width]), False, strip.unit).holds(x).all():
-            raise ModelError(
-                f"Give distances from 0 to the width, {strip.width:g} {strip.unit}. A number "
-                "without a unit is in km."
-            )
-        known = curves.covariates(*curves.formulas)
-        if curves.method.histories:
-            known = [name for name in known if name != "observer"]
-        for name, value in (covariates or {}).items():
-            if name not in known or np.ndim(value):
-                raise ModelError(
-                    f"Cannot set '{name}': give one value for a covariate of the model. "
-                    f"{suggest(name, known)}"
-                )
-        if covariates:
-            frames = [table.frame.assign(**covariates) for table in objects.rows]
-            objects = Objects([Table(frame, "the covariates") for frame in frames])
-        kinds, kind = objects.kinds(known)
-        curve = curves.probability(kinds, x[None], curves.method.observer(observer))
-        average = Average(lambda theta: curve(theta)[:, kind], likelihood.inclusion)
+        average = at_distances(self.likelihood, x, observer, covariates or {})
         found = wald(average, "logit", self.optimum, level)
         found = widen(found, average.sampling_variance(self.optimum.theta), level)
         return pd.DataFrame(found, index=pd.Index(x, name=f"distance ({strip.unit})"))
@@ -279,6 +259,7 @@ class MRDSFit(Fit):
         *,
         seed: int | None = None,
         bins: Sequence[Quantity] | None = None,
+        executor: Executor | None = None,
     ) -> GoodnessOfFit:
         """Test the distances and the histories by chi-square, and by Cramér–von Mises.
 
@@ -293,7 +274,9 @@ class MRDSFit(Fit):
                 f"A test by simulation needs at least 19 replicates, not {replicates}."
             )
         statistic = functools.partial(_test_statistics, strip)
-        draws = self.bootstrap(replicates, kind="parametric", seed=seed, statistic=statistic)
+        draws = self.bootstrap(
+            replicates, kind="parametric", seed=seed, statistic=statistic, executor=executor
+        )
         larger = (draws.replicates >= result.tests["statistic"]).sum()
         tests = result.tests.assign(df=np.nan, p_value=(1 + larger) / (1 + len(draws.replicates)))
         return attrs.evolve(result, tests=tests, warnings=(), seed=draws.seed)

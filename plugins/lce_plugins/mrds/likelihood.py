@@ -10,7 +10,7 @@ import numpy as np
 from lce_framework import DataError, ModelError, Sightings
 from lce_framework.toolkit import Expansion, Floats, Ints, objective_from_values
 from lce_plugins.mrds.curves import ON_LINE, Curve, Curves
-from lce_plugins.mrds.methods import MARK_RECAPTURE
+from lce_plugins.mrds.methods import MARK_RECAPTURE, Observer, chance
 from lce_plugins.mrds.sample import Objects, Sample
 from lce_plugins.mrds.strip import Strip
 
@@ -47,9 +47,20 @@ class Likelihood:
         objects = sample.objects.take(sample.counted)
         marked = sample.objects.take(sample.history >= 0)
         curves = model.parts.curves(marked, objects, data.distance_unit)
+        free = [name for name in curves.key_names if name in curves.parameters.free]
+        if free and strip.binned and len(strip.edges) == 2:
+            raise ModelError(
+                f"One bin cannot determine {' or '.join(free)}. Use more bins, or key='strip' if "
+                "detection is the same all over the strip."
+            )
         if curves.method.histories:
             try:
                 curves.conditional(objects, np.array([[0.0, strip.width]]))
+            except DataError as error:
+                raise DataError(
+                    "The mark_recapture formula needs trials like every object that observer 1 "
+                    f"saw. Merge levels, fill in blanks or remove the term. {error}"
+                ) from None
             except ModelError as error:
                 raise ModelError(
                     "The mark_recapture formula must have a value at every distance from 0 to "
@@ -149,17 +160,23 @@ class Likelihood:
         return Expansion(value, gradient, hessian)
 
     @functools.cached_property
-    def _height(self) -> Curve:
-        return self.curves.height(self.objects)
+    def _on_line(self) -> Callable[[Floats], list[Floats]]:
+        return self.curves.conditional(self.objects, ON_LINE)
+
+    def p0(self, observer: Observer, theta: Floats) -> Floats:
+        """Return each counted object's probability on the line: `(n, objects, 1)`."""
+        return chance(self._on_line(theta), observer)
 
     def inclusion(self, theta: Floats) -> Floats:
         """Return each counted object's probability of being counted, anywhere in the strip."""
-        area = self._integrals(theta).sum(axis=-1)[:, self.kind]
-        return np.asarray(self._height(theta)[..., 0] * area / self.sample.strip.span)
+        method = self.curves.method
+        mean = self._integrals(theta).sum(axis=-1)[:, self.kind] / self.sample.strip.span
+        height = self.p0(method.observers[0], theta)[..., 0] if method.point_independent else 1
+        return np.asarray(height * mean)
 
     def check_key(self, theta: Floats) -> None:
         """Refuse point independence with a curve that is not 1 on the line."""
-        if self.curves.method.has_key and self.curves.method.histories:
+        if self.curves.method.point_independent:
             on_line = self.curves.key_function(self._kinds[0], ON_LINE)(theta[None])
             if not np.allclose(on_line, 1, atol=1e-4):
                 raise ModelError(

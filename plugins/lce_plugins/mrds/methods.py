@@ -32,6 +32,11 @@ class Method:
         """The number of observers whose covariates matter."""
         return 2 if "either" in self.observers else 1
 
+    @property
+    def point_independent(self) -> bool:
+        """Whether the mark-recapture model is trusted only on the line."""
+        return self.has_key and bool(self.histories)
+
     def observer(self, observer: Observer | None) -> Observer:
         """Check a choice of observer, or return the one on whom abundance rests."""
         if observer is None:

@@ -9,10 +9,11 @@ from lce_framework import Detection, ModelError, Parameter
 from lce_framework.toolkit import (
     ParameterSet,
     Table,
+    check_choices,
     installed,
     parse_formula,
-    parse_quantity,
     suggest,
+    unit_factor,
 )
 from lce_plugins.mrds.curves import AS_KEY, IN_VIEW, Curves
 from lce_plugins.mrds.methods import MARK_RECAPTURE, Method, find_method
@@ -59,14 +60,11 @@ class Parts:
                     f"The method '{model.method}'{' with this key' if key else ''} has no "
                     f"parameter '{name}'. Leave it out. {suggest(str(name), known)}"
                 )
-            if name in model.fixed and name in formulas:
-                raise ModelError(f"{name} is both fixed and given a formula. Choose one.")
+        check_choices(parameters, model.fixed, formulas)
         for name, value in model.fixed.items():
             for_each = isinstance(value, list | tuple)
             if for_each and (name != MARK_RECAPTURE or method.seats == 1):
                 raise ModelError(f"Under '{model.method}', fix {name} at a single value.")
-            for each in value if for_each else [value]:
-                known[name].parse(each)
         for name, text in formulas.items():
             _check_formula(name, text, method)
         return cls(method, key, tuple(parameters), model.fixed, formulas)
@@ -84,7 +82,7 @@ class Parts:
                 self.parameters, fixed=self.fixed, formulas=self.formulas, table=table
             ),
             formulas=self.formulas,
-            km=parse_quantity(f"1 {unit}", "length", "distance_unit"),
+            km=unit_factor(unit, "length", "distance_unit"),
         )
 
 
@@ -100,7 +98,7 @@ def _key(model: "Model") -> Detection:
     key: Any = DEFAULTS["key"] if model.key is None else model.key
     if isinstance(key, str):
         key = (model.registry or installed()).create("detection", key)
-    if not hasattr(key, "probability") or getattr(key, "columns", ()):
+    if not hasattr(key, "probability") or getattr(key, "columns", None):
         raise ModelError(
             f"{model.key!r} cannot be a key, which is a detection model that needs only distance, "
             "such as 'half_normal' or 'hazard_rate'."

@@ -94,7 +94,7 @@ class Sample:
             distance=distance,
             detected=detected,
             history=method.history(detected),
-            counted=detected.any(axis=0) if method.seats == 2 else detected[0],
+            counted=np.asarray(detected[: method.seats].any(axis=0)),
         )
         sample._check(method)
         return sample

@@ -209,5 +209,6 @@ def _survey(
             block["observer"] = frame["observer"]
         blocks.append(block if design.has_effort else block.drop(columns="transect"))
     detections = pd.concat(blocks, ignore_index=True)
-    arguments = design.arguments() | {"detections": detections, "distance_unit": strip.unit}
+    arguments = design.arguments()
+    arguments.update(detections=detections, distance_unit=strip.unit)
     return Sightings(**arguments)

@@ -8,7 +8,15 @@ import attrs
 import numpy as np
 
 from lce_framework import DataError, ModelError, Sightings
-from lce_framework.toolkit import Bools, Floats, Ints, Quantity, gauss_legendre, parse_quantity
+from lce_framework.toolkit import (
+    Bools,
+    Floats,
+    Ints,
+    Quantity,
+    gauss_legendre,
+    parse_quantity,
+    unit_factor,
+)
 
 # A change of unit must not move a distance that lies on an edge to its other side.
 _SLACK = 1e-10
@@ -18,9 +26,9 @@ _FAR_BEYOND = 20
 
 def lengths(values: Quantity | Sequence[Quantity] | Floats, unit: str, name: str) -> Floats:
     """Convert distances, which are km unless they are text with a unit, to `unit`."""
-    listed = [values] if isinstance(values, str) or np.ndim(values) == 0 else values  # type: ignore[arg-type]
-    factor = parse_quantity(f"1 {unit}", "length", "distance_unit")
-    found = [parse_quantity(value, "length", name) / factor for value in listed]  # type: ignore[union-attr, arg-type]
+    factor = unit_factor(unit, "length", "distance_unit")
+    listed = np.array(values, dtype=object).ravel()
+    found = [parse_quantity(value, "length", name) / factor for value in listed]
     if min(found, default=0) < 0:
         raise ModelError(f"{name} is a distance from the line, so it cannot be negative.")
     return np.array([float(f"{value:.14g}") for value in found])
