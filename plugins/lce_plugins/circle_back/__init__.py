@@ -1,4 +1,4 @@
-"""The circle-back plugin."""
+"""Tandem and circle-back surveys: Hiby's estimator of g(0) and effective strip width."""
 
 from typing import TYPE_CHECKING
 
@@ -6,10 +6,12 @@ from lce_framework import hookimpl
 from lce_framework.toolkit import Deferred, Factories, lazy_exports
 
 if TYPE_CHECKING:
+    from lce_plugins.circle_back.fit import Fit
     from lce_plugins.circle_back.model import Model
+    from lce_plugins.circle_back.simulator import Simulator
 
-__all__ = ["Model"]
-__getattr__ = lazy_exports(__name__, {"Model": "model"})
+__all__ = ["Fit", "Model", "Simulator"]
+__getattr__ = lazy_exports(__name__, {"Fit": "fit", "Model": "model", "Simulator": "simulator"})
 
 
 @hookimpl

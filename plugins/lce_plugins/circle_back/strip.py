@@ -1,0 +1,100 @@
+"""g(0) and the effective strip width, as functions of the fitted parameters."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lce_framework import SurveyFit
+from lce_framework.toolkit import (
+    Estimand,
+    Floats,
+    Ints,
+    Problems,
+    distinct,
+    gauss_legendre,
+    parse_formula,
+)
+
+MAX_CONDITIONS = 12
+_POINTS = 96
+
+
+class Strips:
+    """The detection function on each side of each stretch, of either pass: a "search"."""
+
+    def __init__(self, fit: SurveyFit) -> None:
+        self._fit, self._parts, design = fit, fit.model.parts, fit.data.design
+        self._table = fit.problem.conditions.search_table
+        one, two = design.stretches(1), design.stretches(2)
+        rows = np.tile(np.concatenate([one.row, two.row]), 2)
+        self._ends = {name: design.column(name)[rows] for name in ("blind", "half_width")}
+        groups = {name: fit.parameters.groups(name) for name in self._parts.detection_names}
+        self._groups = {name: index for name, index in groups.items() if index is not None}
+        #: The searches of the leading pass, on the left and the right: `(2, stretches)`.
+        self.leading = np.arange(len(rows)).reshape(2, -1)[:, : len(one)]
+        self._share = np.tile(one.end - one.start, 2) / (2 * design.length(1))
+
+    def function(self, searches: Ints, *, on_track: bool = False) -> Callable[[Floats], Floats]:
+        """Map points `(n, k)` to each search's g(0), or to its width if both sides were like it."""
+        keys = [*self._ends.values(), *self._groups.values()]
+        chosen, index = distinct(*(key[searches] for key in keys))
+        own = searches[chosen]
+        near, far = (end[own] for end in self._ends.values())
+        distance, weights = gauss_legendre(near, far, _POINTS)
+        distance, weights = (np.zeros(1), np.ones(1)) if on_track else (distance, 2 * weights)
+
+        def evaluate(theta: Floats) -> Floats:
+            values = {}
+            for name in self._parts.detection_names:
+                value = self._fit.parameters.group_values(theta, name)
+                value = value[:, self._groups[name][own]] if name in self._groups else value
+                values[name] = value[..., None]
+            chance = self._parts.detection.probability(values, self._parts.states, distance)
+            total = (chance[..., 0] * weights).sum(axis=-1)
+            return np.broadcast_to(total, (len(theta), len(own)))[:, index]
+
+        return evaluate
+
+    def _estimand(self, searches: Ints, shares: Floats, on_track: bool) -> Estimand:
+        each = self.function(searches, on_track=on_track)
+
+        def mean(theta: Floats) -> Floats:
+            return np.asarray((each(theta) * shares).sum(axis=-1))
+
+        return Estimand(mean, "logit", "") if on_track else Estimand(mean, "log", "km")
+
+    def conditions(self, *, on_track: bool) -> dict[str, int]:
+        """Name each condition that g(0), or else the strip width, depends on, with one search."""
+        formulas, fixed = self._fit.model.formulas, self._fit.parameters.fixed
+        names = [n for n in self._groups if n == "p" or not on_track]
+        columns = {c for n in names if n in formulas for c in parse_formula(formulas[n]).variables}
+        columns |= {"observer" for name in names if name in fixed}
+        columns |= {name for name, end in self._ends.items() if np.ptp(end) and not on_track}
+        labels = {name: self._table.labels(Problems(), name) for name in sorted(columns)}
+        if not labels:
+            return {}
+        return {
+            ", ".join(f"{name}={column[search]}" for name, column in labels.items()): search
+            for search in distinct(*(column.astype(str) for column in labels.values()))[0].tolist()
+        }
+
+    def estimands(self, shown: dict[str, Estimand]) -> dict[str, Estimand]:
+        """Return g(0) and the strip width: over the leading effort, and for each condition.
+
+        `shown` are the parameters' own estimands. Where g(0) is one of them, it is reused.
+        """
+        found = {}
+        for name, on_track in (("g0", True), ("strip_width", False)):
+            if on_track and "p" not in self._fit.parameters.free:
+                continue
+            conditions = self.conditions(on_track=on_track)
+            if len(conditions) > MAX_CONDITIONS:
+                conditions = {}
+            if not (on_track and conditions):
+                found[name] = self._estimand(self.leading.ravel(), self._share, on_track)
+            for label, search in conditions.items():
+                found[f"{name}[{label}]"] = self._estimand(np.array([search]), np.ones(1), on_track)
+        return {
+            name: shown.get(f"p{name[2:]}", estimand) if name.startswith("g0") else estimand
+            for name, estimand in found.items()
+        }
