@@ -23,7 +23,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _WORTH_PROCESSES = 4.0  # Seconds of work that repay starting worker processes.
-_BATCH_SECONDS = 0.5
+_BATCH_SECONDS = 1.0
 _MIN_BATCHES = 64
 _MAX_QUEUED = 1024
 _MAX_ATTEMPTS = 5

@@ -8,7 +8,8 @@ import attrs
 import click
 
 from lce_framework.cli.options import Command, json_option, option_group, seed_option
-from lce_framework.results.fit import Fit, plain
+from lce_framework.results.display import plain
+from lce_framework.results.fit import Fit
 from lce_framework.results.saving import save
 
 

@@ -153,6 +153,7 @@ class Kronecker(Availability):
         return inner if outer is None else outer
 
     def sampling_width(self, passage: Passage) -> Floats | None:
+        self.width(passage)  # Refuses two processes that both say where an animal is.
         outer = self.outer.sampling_width(passage)
         return self.inner.sampling_width(passage) if outer is None else outer
 

@@ -10,7 +10,7 @@ from lce_framework.data.table import Table
 from lce_framework.errors import DataError
 
 if TYPE_CHECKING:
-    from lce_framework.data.survey import Seen
+    from lce_framework.data.detections import Seen
 
 _BY_CHANCE = 1e-6
 

@@ -1,18 +1,18 @@
 """Two observers' detections, and the effort that produced them."""
 
 import functools
-from collections.abc import Hashable, Iterable
-from typing import Any, TypeAlias
+from collections.abc import Hashable
+from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from lce_framework.arrays import Floats, Ints, expand_ranges
+from lce_framework.arrays import Ints, expand_ranges
 from lce_framework.data import plausibility
 from lce_framework.data.design import Design, Strata
-from lce_framework.data.effort import ROUNDING
-from lce_framework.data.sighting_records import ANSWERS
+from lce_framework.data.detections import Seen, check_detections, locate
+from lce_framework.data.pins import Pins, check_consistent, check_pins
 from lce_framework.data.table import Problems, Table
 from lce_framework.errors import DataError, ModelError
 from lce_framework.units import Dimension, Quantity
@@ -26,21 +26,6 @@ DETECTION_COLUMNS: dict[str, Dimension] = {
     "species": "number",
     "heading": "number",
 }
-Pins: TypeAlias = Iterable[tuple[Hashable, Hashable]]
-
-
-@attrs.frozen(eq=False)
-class Seen:
-    """One observer's detections in order along the line. `row` points into the table."""
-
-    row: Ints
-    transect: Ints
-    along: Floats
-    across: Floats
-    stretch: Ints
-
-    def __len__(self) -> int:
-        return len(self.row)
 
 
 @attrs.frozen(init=False, eq=False, slots=False, repr=False)
@@ -75,7 +60,7 @@ class Survey:
     ) -> None:
         table = Table.of(detections, "detections").standardise(DETECTION_COLUMNS)
         problems = Problems()
-        columns = _check_detections(table, problems)
+        columns = check_detections(table, problems)
         keywords: dict[str, Any] = {"length": length, "half_width": half_width, "lag": lag}
         keywords |= {"speed": speed, "blind": blind, "strata": strata}
         try:
@@ -84,15 +69,15 @@ class Survey:
             raise DataError(*problems.found, *error.problems) from None
         if not columns:
             problems.raise_any()
-        seen = _locate(table, columns, design, problems)
+        seen = locate(table, columns, design, problems)
         problems.raise_any()
         plausibility.refuse_mistakes(table, design, seen)
         frame = table.frame.assign(**columns)
         if not frame.index.is_unique:
             frame = frame.reset_index(drop=True)
         table = attrs.evolve(table, frame=frame, factors={})
-        pins = [_check_pins(frame, pairs) for pairs in (certain, impossible)]
-        _check_consistent(*pins)
+        pins = [check_pins(frame, pairs) for pairs in (certain, impossible)]
+        check_consistent(*pins)
         self.__attrs_init__(table, design, seen, *pins)
 
     @property
@@ -199,39 +184,6 @@ class Survey:
         return f"<Survey: {len(self)} detections; {self.design.describe()['Effort']}>"
 
 
-def _check_detections(table: Table, problems: Problems) -> dict[str, Any]:
-    table.require(problems, "observer", "along")
-    if problems.found:
-        return {}
-    _refuse_misses(table, problems)
-    labels = table.labels(problems, "observer")
-    first, second = labels == "1", labels == "2"
-    fault = "must be 1 (passes first) or 2. Correct it, or name the observers with observers=."
-    table.report(problems, ~first & ~second & (labels != ""), "observer", fault)
-    columns = {"observer": first + 2 * second, "along": table.numbers(problems, "along")}
-    if "transect" in table:
-        columns["transect"] = table.labels(problems, "transect")
-    for name in ("across", "size"):
-        if name in table:
-            columns[name] = table.numbers(problems, name, blank_ok=True)
-    if "size" in columns:
-        table.report(problems, columns["size"] <= 0, "size", "a group size must be above 0.")
-    return columns
-
-
-def _refuse_misses(table: Table, problems: Problems) -> None:
-    """Report the rows that matched data have for a miss, which would count as detections."""
-    for column in (name for name in table.frame.columns if str(name).lower() == "detected"):
-        answers = table.labels(problems, column, blank_ok=True)
-        table.report(
-            problems,
-            np.array([ANSWERS.get(answer.lower()) == 0 for answer in answers], dtype=bool),
-            column,
-            "this row is a miss, but every row of a survey is a detection. Remove the misses, or "
-            "read matched data with read_sightings and convert them with to_survey.",
-        )
-
-
 def _design(
     effort: pd.DataFrame | Table | Design | None,
     keywords: dict[str, Any],
@@ -251,77 +203,3 @@ def _design(
     if effort is None and names:
         effort = Table(pd.DataFrame({"transect": names}), "the design")
     return Design(effort, **keywords)
-
-
-def _locate(
-    table: Table, columns: dict[str, Any], design: Design, problems: Problems
-) -> tuple[Seen, Seen]:
-    """Find each detection's stretch, recording those that lie in none."""
-    if "transect" in columns:
-        transect = pd.Index(design.transects).get_indexer(pd.Index(columns["transect"]))
-        fault = "the effort has no such transect. Correct the name, or add the transect."
-        table.report(problems, (transect < 0) & (columns["transect"] != ""), "transect", fault)
-    else:
-        if len(design.transects) > 1 and len(table):
-            table.require(problems, "transect")
-            problems.raise_any()
-        transect = np.zeros(len(table), dtype=np.intp)
-        columns["transect"] = np.full(len(table), design.transects[0], dtype=object)
-    along, across = columns["along"], columns.get("across", np.full(len(table), np.nan))
-    off_line, off_strip = np.zeros((2, len(table)), dtype=bool)
-    found = []
-    for observer in (1, 2):
-        rows = np.flatnonzero(
-            (columns["observer"] == observer) & (transect >= 0) & (along == along)
-        )
-        rows = rows[np.lexsort((across[rows], along[rows], transect[rows]))]
-        stretch, within = design.nearest(observer, transect[rows], along[rows])
-        off_line[rows[~within]] = True
-        effort_rows, distance = (
-            design.stretches(observer).row[stretch[within]],
-            abs(across[rows[within]]),
-        )
-        off_strip[rows[within]] = (
-            distance > design.column("half_width")[effort_rows] + ROUNDING
-        ) | (distance < design.column("blind")[effort_rows] - ROUNDING)
-        found.append(Seen(rows, transect[rows], along[rows], across[rows], stretch))
-    if off_line.any():
-        hint = plausibility.explain_off_effort(design, found)
-        table.report(problems, off_line, "along", f"this is off that observer's effort. {hint}")
-    fault = (
-        "this is outside the strip searched, measured from that observer's own track. If the "
-        "column is in metres, name it 'across (m)'. Otherwise remove the row, or widen the strip."
-    )
-    table.report(problems, off_strip, "across", fault)
-    return found[0], found[1]
-
-
-def _check_pins(frame: pd.DataFrame, pairs: Pins) -> tuple[tuple[Hashable, Hashable], ...]:
-    """Return the pairs once each, with observer 1's detection first."""
-    checked = []
-    for pair in pairs:
-        if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
-            raise DataError(f"A pin is a pair of index labels, such as (3, 7); not {pair!r}.")
-        rows = frame.index.get_indexer(pd.Index(list(pair)))
-        if (rows < 0).any():
-            raise DataError(f"The pinned pair {pair} names a row that the detections do not have.")
-        observers, transects = frame["observer"].iloc[rows], frame["transect"].iloc[rows]
-        if observers.nunique() == 1 or transects.nunique() == 2:
-            raise DataError(
-                f"The pinned pair {pair} must have one detection by each observer, on one transect."
-            )
-        first, second = frame.index[rows[np.argsort(observers.to_numpy())]].tolist()
-        checked.append((first, second))
-    return tuple(dict.fromkeys(checked))
-
-
-def _check_consistent(
-    certain: tuple[tuple[Hashable, Hashable], ...],
-    impossible: tuple[tuple[Hashable, Hashable], ...],
-) -> None:
-    for pair in set(certain) & set(impossible):
-        raise DataError(f"The pair {pair} is pinned as both certain and impossible. Choose one.")
-    labels = [name for pair in certain for name in pair]
-    if len(set(labels)) < len(labels):
-        twice = next(name for name in labels if labels.count(name) > 1)
-        raise DataError(f"Detection {twice} is in two certain pairs. Remove one of them.")

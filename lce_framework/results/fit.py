@@ -18,12 +18,11 @@ from lce_framework.arrays import Floats
 from lce_framework.data.table import Table
 from lce_framework.errors import LCEWarning, ModelError, suggest
 from lce_framework.inference.derivatives import Objective, jacobian
-from lce_framework.inference.estimates import COLUMNS, Estimate, estimates_table, involves, wald
+from lce_framework.inference.estimates import Estimate, estimates_table, involves, wald
 from lce_framework.inference.optimum import Optimum
 from lce_framework.inference.parameters import Estimand, ParameterSet
 from lce_framework.inference.profile import Profile
-from lce_framework.results import text
-from lce_framework.results.abundance import brief
+from lce_framework.results import display
 from lce_framework.results.bootstrap import Bootstrap, Statistic, bootstrap
 from lce_framework.results.charts import Chart
 
@@ -387,59 +386,15 @@ class Fit(abc.ABC):
 
     def facts(self) -> dict[str, str]:
         """Return labelled lines about the fixed values and the state of the fit."""
-        fixed = self.parameters.fixed_values()
-        lines = {"Fixed": ", ".join(f"{k} = {v:g} {u}".strip() for k, (v, u) in fixed.items())}
-        state = [*["converged"] * self.converged, *self.flags]
-        if math.isfinite(self.aic):
-            state = [f"log-likelihood {self.log_likelihood:.3f}", f"AIC {self.aic:.2f}", *state]
-        return {key: line for key, line in {**lines, "Fit": ", ".join(state)}.items() if line}
+        return display.facts(self)
 
     def to_text(self, *, interval: str | None = None, level: float = 0.95) -> str:
         """Return what `print(fit)` shows, with a choice of interval."""
-        lines = self.describe() | self.facts()
-        width = max(map(len, lines)) + 1
-        heading = f"{level * 100:g}% {self.interval_kind(interval)} interval"
-        parts = [
-            "\n".join([self.title, *(f"{k + ':':<{width}} {v}" for k, v in lines.items())]),
-            text.format_remarks("WARNING", self.warnings),
-            text.format_estimates(self.estimates(interval=interval, level=level), heading),
-            *(
-                f"{name.replace('_', ' ').capitalize()}\n{text.format_table(brief(table))}"
-                for name, table in self.tables(interval=interval, level=level).items()
-            ),
-            text.format_remarks("Note", self.notes),
-        ]
-        return "\n\n".join(part for part in parts if part)
+        return display.as_text(self, interval, level)
 
     def to_dict(self, *, interval: str | None = None, level: float = 0.95) -> dict[str, Any]:
         """Return what `--json` prints. A number that is not known or not finite is None."""
-        estimates = self.estimates(interval=interval, level=level)
-        cells = {k: {c: getattr(each, c) for c in COLUMNS} for k, each in estimates.items()}
-        result = {
-            "estimates": {name: row for name, row in cells.items() if name in self._shown},
-            "derived": {name: row for name, row in cells.items() if name not in self._shown},
-            "fixed": {name: value for name, (value, _) in self.parameters.fixed_values().items()},
-            "interval": self.interval_kind(interval),
-            "level": level,
-            "interval_status": {
-                name: {"lower": each.lower_status, "upper": each.upper_status}
-                for name, each in estimates.items()
-            },
-            "log_likelihood": self.log_likelihood,
-            "aic": self.aic,
-            "converged": self.converged,
-            "exact": self.exact,
-            "identifiable": self.identifiable,
-            "confounded": self.confounded,
-            "at_boundary": self.at_boundary,
-            "warnings": self.warnings,
-            "notes": self.notes,
-            "tables": {
-                name: table.to_dict("index")
-                for name, table in self.tables(interval=interval, level=level).items()
-            },
-        }
-        return {key: plain(value) for key, value in result.items()}
+        return display.as_dict(self, interval, level)
 
     def charts(self) -> dict[str, Callable[..., Chart]]:
         """Name every plot of this fit, with the function that gives its numbers."""
@@ -489,17 +444,6 @@ class Fit(abc.ABC):
         from lce_framework.results.report import fit_html
 
         return fit_html(self)
-
-
-def plain(value: Any) -> Any:
-    """Turn nested results into strict JSON values, with None for NaN and infinity."""
-    if isinstance(value, Mapping):
-        return {str(key): plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [plain(each) for each in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _unit_gradient(estimand: Estimand, theta: Floats) -> Floats:

@@ -18,7 +18,7 @@ from lce_framework.likelihood.fitting import Problem
 from lce_framework.likelihood.marks import mark_parameter
 from lce_framework.model import Model, _point
 from lce_framework.results import text
-from lce_framework.results.fit import plain
+from lce_framework.results.display import plain
 from lce_framework.simulation.expectations import Expectations
 from lce_framework.simulation.precision import Precision
 from lce_framework.units import Quantity, parse_quantity

@@ -12,7 +12,7 @@ import pandas as pd
 from lce_framework.errors import LCEWarning, ModelError, suggest
 from lce_framework.results import text
 from lce_framework.results.charts import Chart, Layer
-from lce_framework.results.fit import plain
+from lce_framework.results.display import plain
 from lce_framework.simulation.performance import MEASURES, accuracy, coverage
 from lce_framework.simulation.replicate import COUNTS, Key, Row, seed_of
 from lce_framework.simulation.scenarios import DESIGN_QUANTITIES, Scenario

@@ -18,7 +18,8 @@ import lce_framework
 from lce_framework.components.registry import Registry
 from lce_framework.errors import DataError, LCEError, LCEWarning, PluginError
 from lce_framework.inference.optimum import Optimum
-from lce_framework.results.fit import Fit, plain
+from lce_framework.results.display import plain
+from lce_framework.results.fit import Fit
 from lce_framework.results.saving import document, verification
 from lce_framework.results.saving.data import decode_data, encode_data
 from lce_framework.results.saving.models import decode_model, encode_model
@@ -35,17 +36,17 @@ def save(
     """Write a fit as JSON.
 
     `extras` are further results to put on record, such as a bootstrap, and `seed` is the one that
-    made them. Without it the seed is the fit's own, if anything in the fit is random.
+    made them. Without it the seed is the first that they, or the fit, report.
     """
     model = encode_model(fit.model)
     # Profiles can take far longer than the fit, and the loaded fit can still give them.
     interval = "wald" if "wald" in fit.interval_kinds else None
-    if seed is None:
-        seed = fit.settings.get("seed", getattr(fit.model, "seed", None))
+    seeds = [seed, *(each.get("seed") for each in (extras or {}).values())]
+    seeds += [fit.settings.get("seed"), getattr(fit.model, "seed", None)]
     content = {
         "software": _software(),
         "title": fit.title,
-        "seed": plain(seed),
+        "seed": plain(next((each for each in seeds if each is not None), None)),
         "results": fit.to_dict(interval=interval) | plain(extras or {}),
         "model": model,
         "settings": encode(fit.settings, "the fit's settings"),

@@ -1,0 +1,82 @@
+"""A fit as text and as JSON."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lce_framework.inference.estimates import COLUMNS
+from lce_framework.results import text
+from lce_framework.results.abundance import brief
+
+if TYPE_CHECKING:
+    from lce_framework.results.fit import Fit
+
+
+def facts(fit: "Fit") -> dict[str, str]:
+    fixed = fit.parameters.fixed_values()
+    lines = {"Fixed": ", ".join(f"{k} = {v:g} {u}".strip() for k, (v, u) in fixed.items())}
+    state = [*["converged"] * fit.converged, *fit.flags]
+    if math.isfinite(fit.aic):
+        state = [f"log-likelihood {fit.log_likelihood:.3f}", f"AIC {fit.aic:.2f}", *state]
+    return {key: line for key, line in {**lines, "Fit": ", ".join(state)}.items() if line}
+
+
+def as_text(fit: "Fit", interval: str | None, level: float) -> str:
+    lines = fit.describe() | fit.facts()
+    width = max(map(len, lines)) + 1
+    heading = f"{level * 100:g}% {fit.interval_kind(interval)} interval"
+    parts = [
+        "\n".join([fit.title, *(f"{k + ':':<{width}} {v}" for k, v in lines.items())]),
+        text.format_remarks("WARNING", fit.warnings),
+        text.format_estimates(fit.estimates(interval=interval, level=level), heading),
+        *(
+            f"{name.replace('_', ' ').capitalize()}\n{text.format_table(brief(table))}"
+            for name, table in fit.tables(interval=interval, level=level).items()
+        ),
+        text.format_remarks("Note", fit.notes),
+    ]
+    return "\n\n".join(part for part in parts if part)
+
+
+def as_dict(fit: "Fit", interval: str | None, level: float) -> dict[str, Any]:
+    shown = fit.estimands()
+    estimates = fit.estimates(interval=interval, level=level)
+    cells = {k: {c: getattr(each, c) for c in COLUMNS} for k, each in estimates.items()}
+    result = {
+        "estimates": {name: row for name, row in cells.items() if name in shown},
+        "derived": {name: row for name, row in cells.items() if name not in shown},
+        "fixed": {name: value for name, (value, _) in fit.parameters.fixed_values().items()},
+        "interval": fit.interval_kind(interval),
+        "level": level,
+        "interval_status": {
+            name: {"lower": each.lower_status, "upper": each.upper_status}
+            for name, each in estimates.items()
+        },
+        "log_likelihood": fit.log_likelihood,
+        "aic": fit.aic,
+        "converged": fit.converged,
+        "exact": fit.exact,
+        "identifiable": fit.identifiable,
+        "confounded": fit.confounded,
+        "at_boundary": fit.at_boundary,
+        "warnings": fit.warnings,
+        "notes": fit.notes,
+        "tables": {
+            name: table.to_dict("index")
+            for name, table in fit.tables(interval=interval, level=level).items()
+        },
+    }
+    return {key: plain(value) for key, value in result.items()}
+
+
+def plain(value: Any) -> Any:
+    """Turn nested results into strict JSON values, with None for NaN and infinity."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(each) for each in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
