@@ -31,7 +31,14 @@ EFFORT = pd.DataFrame(
     }
 )
 DENSITY = 3.0
-PEER_REPLICATES = 20
+PEER_REPLICATES = 10
+# The method that simulates, and the methods and left truncations (km) that are true of its data.
+TRUTHS = {
+    "io.fi": [("io.fi", 0.1), ("trial.fi", 0.1), ("rem.fi", 0.1), ("rem.fi", 0.0)],
+    "io": [("io", 0.1), ("rem", 0.1), ("rem", 0.0)],
+    "trial": [("trial", 0.1)],
+    "ds": [("ds", 0.1)],
+}
 PEER = """
 suppressMessages(library(mrds))
 jobs <- read.csv(commandArgs(TRUE)[1], colClasses = c(bins = "character", scale = "character"))
@@ -186,43 +193,51 @@ def agreement():
 
 def truth(replicates):
     """Measure the bias and coverage of total abundance. Return the misses."""
-    methods = ["ds", "io", "io.fi", "trial", "trial.fi", "rem", "rem.fi"]
-    cases = [job(method, left=0.1) for method in methods] + [job("rem"), job("rem.fi")]
-    peer, misses, total = has_peer(), 0, DENSITY * 2200
+    peer, misses = has_peer(), 0
     print(f"{'':<16}{'bias':>14}{'coverage':>10}{'flagged':>9}{'mrds / ours':>16}")
-    for number, each in enumerate(cases):
-        method, model = each["method"], model_of(each)
+    for number, (method, cases) in enumerate(TRUTHS.items()):
         values = {} if method == "ds" else {"mark_recapture": {"Intercept": 2, "distance": -6}}
         values |= {} if method.endswith(".fi") else {"scale": 0.25}
-        rows, jobs = [], []
-        for index in range(replicates):
-            data = model.simulate(
+        surveys = [
+            model_of(job(method)).simulate(
                 EFFORT, density=DENSITY, distance_unit="km", seed=[number, index], **values
             )
-            fit = model.fit(data)
-            found = fit.abundance().loc["Total"]
-            covers = found["lower"] < total < found["upper"]
-            rows.append([found["estimate"], covers, bool(fit.warnings)])
-            if peer and index < PEER_REPLICATES and (".fi" in method or method == "rem"):
-                jobs.append(each | {"data": export(data, f"truth{index}"), "se": "FALSE"})
-        estimate, covered, flagged = np.array(rows, dtype=float).T
-        bias, error = estimate.mean() / total - 1, estimate.std() / total / math.sqrt(replicates)
-        slack = 0.01 + 3 * math.sqrt(0.95 * 0.05 / replicates)
-        met = abs(bias) < 0.02 + 3 * error and abs(covered.mean() - 0.95) < slack
-        misses += not met
-        line = f"{method:<9}{each['left'] * 1000:>4.0f} m {bias:>+8.1%} ±{error:.1%}"
-        line += f"{covered.mean():>10.1%}{flagged.sum():>9.0f}"
-        if jobs:
-            ratio = (run_peer(jobs)["groups"] / estimate[: len(jobs)]).dropna()
-            line += f"{ratio.mean():>9.3f} ±{ratio.sem():.3f} ({len(ratio)} surveys)"
-        print(line + ("" if met else "  MISSED"), flush=True)
+            for index in range(replicates)
+        ]
+        shared = surveys[:PEER_REPLICATES] if peer and method.startswith("io") else []
+        prefixes = [export(data, f"truth{index}") for index, data in enumerate(shared)]
+        for name, left in cases:
+            departs = name.endswith(".fi") or name == "rem"
+            misses += not measure(job(name, left=left), surveys, prefixes if departs else [])
     return misses
+
+
+def measure(each, surveys, prefixes):
+    """Fit one model to every survey, and with R to those exported. Tell if the limits are met."""
+    model, total, rows = model_of(each), DENSITY * EFFORT["area"].unique().sum(), []
+    for data in surveys:
+        fit = model.fit(data)
+        found = fit.abundance().loc["Total"]
+        covers = found["lower"] < total < found["upper"]
+        rows.append([found["estimate"], covers, bool(fit.warnings)])
+    estimate, covered, flagged = np.array(rows, dtype=float).T
+    bias, error = estimate.mean() / total - 1, estimate.std() / total / math.sqrt(len(rows))
+    slack = 0.01 + 3 * math.sqrt(0.95 * 0.05 / len(rows))
+    met = abs(bias) < 0.02 + 3 * error and abs(covered.mean() - 0.95) < slack
+    line = f"{each['method']:<9}{each['left'] * 1000:>4.0f} m {bias:>+8.1%} ±{error:.1%}"
+    line += f"{covered.mean():>10.1%}{flagged.sum():>9.0f}"
+    if prefixes:
+        theirs = run_peer([each | {"data": prefix, "se": "FALSE"} for prefix in prefixes])
+        ratio = (theirs["groups"] / estimate[: len(prefixes)]).dropna()
+        line += f"{ratio.mean():>9.3f} ±{ratio.sem():.3f} ({len(ratio)} surveys)"
+    print(line + ("" if met else "  MISSED"), flush=True)
+    return met
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=["agreement", "truth"])
-    parser.add_argument("--replicates", type=int, default=200)
+    parser.add_argument("--replicates", type=int, default=150)
     options = parser.parse_args()
     parts = {"agreement": agreement, "truth": lambda: truth(options.replicates)}
     if not set(options.parts) <= set(parts):

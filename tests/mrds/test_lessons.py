@@ -294,3 +294,11 @@ def test_compare_ranks_independence_but_refuses_other_objects(flat, read, sighti
     assert list(lce.compare({"full": full, "point": fit}).index) == ["point", "full"]
     with pytest.raises(lce.ModelError, match="differ in their objects"):
         lce.compare([fit, MODEL.fit(read(flat[2:]))])
+
+
+def test_distances_rounded_to_zero_are_noticed(flat, read):
+    flat.loc[flat["distance"] < 90, "distance"] = 0.0
+    with pytest.warns(lce.LCEWarning, match="exactly 0"):
+        MODEL.fit(read(flat))
+    with pytest.raises(lce.ModelError, match="runs to zero"):
+        mrds.Model(key="hazard_rate", width="400 m").fit(read(flat))

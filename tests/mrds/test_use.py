@@ -182,6 +182,7 @@ def test_the_command_gives_what_python_gives(flat, fit, tmp_path):
         fit.abundance()["se"]["Total"]
     )
     assert result["derived"]["p0[either]"]["estimate"] == pytest.approx(fit.p0().estimate)
+    assert result["objects"]["used"] == len(flat) // 2
     assert "cramer_von_mises" in result["goodness_of_fit"]["tests"]
     for options, message in (
         (["--bins", "0m,100,400m"], "needs a unit"),

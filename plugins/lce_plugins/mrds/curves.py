@@ -97,6 +97,7 @@ class Curves:
         def curve(theta: Floats) -> Floats:
             # Away from the line, the mark-recapture model says only who saw what was seen.
             p = conditional(theta)
-            return height(theta) * key(theta) * chance(p, observer) / chance(p, "either")
+            share = chance(p, observer) / np.maximum(chance(p, "either"), np.finfo(float).tiny)
+            return np.asarray(height(theta) * key(theta) * share)
 
         return curve

@@ -284,19 +284,13 @@ class MRDSFit(Fit):
     # Words and pictures.
 
     def observations(self) -> dict[str, object]:
-        sample, km = self.likelihood.sample, self.likelihood.curves.km
-        used = sample.counted | (sample.history >= 0)
-        distance, history = sample.distance[used], (2 * sample.history + sample.counted)[used]
-        order = np.lexsort((history, distance))
-        return {
-            "kind of model": "mrds",
-            "design (ds, io, trial or rem)": self.likelihood.curves.method.design,
-            "truncation": sample.strip.edges[[0, -1]] * km,
-            "bins": sample.strip.edges * km if sample.strip.binned else np.zeros(0),
-            "objects": distance[order] * km,
-            "capture histories": history[order].astype(float),
-            "unit of distance": np.array([1.0 if sample.strip.binned else km]),
-        }
+        curves = self.likelihood.curves
+        kind = {"kind of model": "mrds", "design (ds, io, trial or rem)": curves.method.design}
+        return {**kind, **self.likelihood.sample.fingerprint(curves.km)}
+
+    def to_dict(self, *, interval: str | None = None, level: float = 0.95) -> dict[str, Any]:
+        own = {"objects": text.object_counts(self), "distance_unit": self.data.distance_unit}
+        return super().to_dict(interval=interval, level=level) | own
 
     def describe(self) -> dict[str, str]:
         return text.describe(self)

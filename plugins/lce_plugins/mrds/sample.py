@@ -116,6 +116,23 @@ class Sample:
         if method.design == "rem" and not self.detected[0].any():
             raise DataError(f"Observer 1 saw nothing {within}. Check the observers' order.")
 
+    @property
+    def used(self) -> Bools:
+        """Whether each object has any part in the likelihood."""
+        return self.counted | (self.history >= 0)
+
+    def fingerprint(self, km: float) -> dict[str, object]:
+        """Name what two likelihoods must share to be compared. A unit of distance is `km` km."""
+        distance, history = self.distance[self.used], (2 * self.history + self.counted)[self.used]
+        order, edges = np.lexsort((history, distance)), self.strip.edges * km
+        return {
+            "truncation": edges[[0, -1]],
+            "bins": edges if self.strip.binned else np.zeros(0),
+            "objects": distance[order] * km,
+            "capture histories": history[order].astype(float),
+            "unit of distance": np.array([1.0 if self.strip.binned else km]),
+        }
+
     def seen_by(self, observer: int | str) -> Bools:
         """Tell which objects observer 1, observer 2 or "either" saw."""
         seats = self.detected if isinstance(observer, str) else self.detected[[observer - 1]]

@@ -1,13 +1,14 @@
 """Finds the maximum, and gives it the covariance that distance sampling customarily uses."""
 
 import itertools
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from lce_framework import DataError
+from lce_framework import DataError, ModelError
 from lce_framework.toolkit import Floats, Optimum, jacobian, maximise
 from lce_plugins.mrds.likelihood import Likelihood, within
 from lce_plugins.mrds.methods import MARK_RECAPTURE
@@ -19,6 +20,7 @@ TOLERANCE = 1e-6
 _SPREAD = ((1.0, 1.0), (0.3, 0.5), (0.6, 2.0), (1.5, 3.0))
 # Less information than this is a standard error above 10 on the log scale.
 _NO_INFORMATION = 0.01
+_VANISHING = 1e-9
 
 
 def check_panels(panels: object) -> int:
@@ -50,14 +52,35 @@ def starting_points(likelihood: Likelihood, start: Mapping[str, Any]) -> list[Fl
 def search(likelihood: Likelihood, starts: list[Floats]) -> tuple[Likelihood, Optimum, float]:
     """Maximise, with finer panels until the integrals are right. Return their error too."""
     while True:
-        optimum = maximise(likelihood.objective, likelihood.curves.parameters, starts)
-        with np.errstate(all="ignore"):
-            error = likelihood.quadrature_error(optimum.theta)
+        optimum, error = _highest_proper(likelihood, starts), math.inf
+        if optimum is not None:
+            with np.errstate(all="ignore"):
+                error = likelihood.quadrature_error(optimum.theta)
         if error <= TOLERANCE or likelihood.panels >= _MOST_PANELS:
             break
         likelihood = attrs.evolve(likelihood, panels=4 * likelihood.panels)
+    if optimum is None:
+        raise ModelError(
+            "The probability of detection runs to zero, so there is no estimate of abundance. If "
+            "distances are rounded to 0, use bins. Otherwise check width, or try another key."
+        )
     likelihood.check_key(optimum.theta)
     return likelihood, _with_score_covariance(likelihood, optimum), error
+
+
+def _highest_proper(likelihood: Likelihood, starts: list[Floats]) -> Optimum | None:
+    """Maximise, passing over any start from which the probability of detection runs to zero.
+
+    With a distance of exactly 0, a hazard-rate likelihood rises without limit along that path.
+    """
+
+    def climb(points: list[Floats]) -> list[Optimum]:
+        found = maximise(likelihood.objective, likelihood.curves.parameters, points)
+        with np.errstate(all="ignore"):
+            return [found] if likelihood.inclusion(found.theta[None]).min() > _VANISHING else []
+
+    proper = climb(starts) or [found for start in starts for found in climb([start])]
+    return max(proper, key=lambda found: (found.converged, found.log_likelihood), default=None)
 
 
 def _with_score_covariance(likelihood: Likelihood, optimum: Optimum) -> Optimum:

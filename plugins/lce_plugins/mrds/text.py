@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _FEW_IN_LEVEL, _FEW_DUPLICATES, _FEW_OBJECTS = 5, 10, 20
 _TINY_P = 0.02
+_STEP_SHAPE = 50
 
 
 def _key_name(fit: "MRDSFit") -> str:
@@ -20,16 +21,30 @@ def _key_name(fit: "MRDSFit") -> str:
     return key if isinstance(key, str) else type(key).__name__
 
 
+def object_counts(fit: "MRDSFit") -> dict[str, int]:
+    """Account for every object that was read."""
+    data, sample = fit.data, fit.likelihood.sample
+    distance = data.records["distance"].to_numpy()[: len(data.objects)]
+    outside = distance[~sample.strip.holds(distance)]
+    return {
+        "rows": len(data.records),
+        "read": len(distance),
+        "used": int(sample.used.sum()),
+        "truncated_left": int((outside < sample.strip.left).sum()),
+        "truncated_right": int((outside > sample.strip.width).sum()),
+        "unused": int((~sample.used).sum()),
+    }
+
+
 def describe(fit: "MRDSFit") -> dict[str, str]:
     """Return labelled lines about the data and the model."""
     data, curves, sample = fit.data, fit.likelihood.curves, fit.likelihood.sample
-    strip, method, read = sample.strip, curves.method, len(data.objects)
-    used = int((sample.counted | (sample.history >= 0)).sum())
-    near = int((data.records["distance"].to_numpy()[:read] < strip.left * (1 - 1e-10)).sum())
-    counts = [f"{read} read ({len(data.records)} rows)", f"{used} used"]
-    counts.append(f"{read - len(sample.index)} truncated" + f" ({near} on the left)" * bool(near))
-    if unused := len(sample.index) - used:
-        counts.append(f"{unused} seen only by observer 2 and not used")
+    strip, method, n = sample.strip, curves.method, object_counts(fit)
+    left, right = n["truncated_left"], n["truncated_right"]
+    counts = [f"{n['read']} read ({n['rows']} rows)", f"{n['used']} used"]
+    counts.append(f"{left + right} truncated" + f" ({left} left, {right} right)" * bool(left))
+    if n["unused"]:
+        counts.append(f"{n['unused']} seen only by observer 2 and not used")
     lines = {"Method": f"{fit.model.method} ({method.description})", "Objects": ", ".join(counts)}
     if method.histories:
         first, second = sample.detected
@@ -94,6 +109,8 @@ def warnings(fit: "MRDSFit", abundance: Abundance) -> list[str]:
             "The fitted curve is so nearly a step or a spike that its integral is approximate "
             f"(relative error {fit.settings['error']:.0e}). Try another key or truncation."
         )
+    elif not fit.converged and fit.params.get("shape", 0) > _STEP_SHAPE:
+        found.append("The key is turning into a step. Try 'half_normal', or fix its shape.")
     if fit.at_boundary:
         found.append(
             f"The data put no limit on {', '.join(fit.at_boundary)}, so the intervals of abundance "
@@ -166,6 +183,10 @@ def _strip_warnings(fit: "MRDSFit") -> list[str]:
         found.append(
             f"Nothing was seen between {strip.left:g} and {nearest:g} {unit}. If that is a blind "
             "strip, give left (--left), or abundance will be too low."
+        )
+    if (zeros := int((sample.distance == 0).sum())) > max(5, len(sample.distance) / 10):
+        found.append(
+            f"{zeros} distances are exactly 0. Such rounding can inflate abundance; use bins."
         )
     if strip.width > 3 * farthest:
         found.append(
