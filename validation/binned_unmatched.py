@@ -23,9 +23,9 @@ TRUTH = {
     "move_out": "26 m",
     "moving_share": 0.75,
     "error": "12 m",
-    "p": 0.73,
-    "p_linear": 0.3,
-    "p_quadratic": -2.2,
+    "p": 0.65,
+    "p_linear": -0.95,
+    "p_quadratic": -0.55,
     "p_moving": 0.5,
 }
 

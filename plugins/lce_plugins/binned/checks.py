@@ -42,6 +42,7 @@ class Records:
             distance = groups.kinds.covariates["distance"].to_numpy()[self._kind]
             return {"histories": pd.DataFrame({"distance": distance, "history": history})}
         base = pd.DataFrame({"moving": groups.kinds.moving[self._kind].astype(int)})
+        difference = np.clip(second - first, -2, 2)  # Larger ones are too rare to test apart.
         placed = (
             base.assign(observer=index + 1, bin=own + 1)[own != NONE]
             for index, own in enumerate(self._recorded)
@@ -49,7 +50,7 @@ class Records:
         return {
             "histories": base.assign(history=history),
             "distances": pd.concat(placed),
-            "differences": base.assign(difference=second - first)[history == "both"],
+            "differences": base.assign(difference=difference)[history == "both"],
         }
 
     def goodness_of_fit(self, optimum: Optimum, replicates: int, seed: int) -> GoodnessOfFit:

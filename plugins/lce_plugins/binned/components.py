@@ -151,7 +151,7 @@ class BinnedMovement(Availability):
 class BinnedError(Detection):
     """Logit-linear detection, after which the group may be put in the wrong bin.
 
-    With x the distance as a share of the strip's outer edge, and m = 1 for a moving group,
+    With x running from −1 to 1 across the recorded bins, and m = 1 for a moving group,
     logit P = logit `p` + `p_linear` x + `p_quadratic` x² + `p_moving` m. The kernel's scale is
     `error`. The column `distbin` numbers the recorded bins from 1. Use it with `BinnedMovement`.
 
@@ -167,9 +167,9 @@ class BinnedError(Detection):
     @property
     def parameters(self) -> Sequence[Parameter]:
         return (
-            Parameter("p", "logit", start=0.75),
-            Parameter("p_linear", "identity", start=0.0),
-            Parameter("p_quadratic", "identity", start=-1.0),
+            Parameter("p", "logit", start=0.65),
+            Parameter("p_linear", "identity", start=-0.5),
+            Parameter("p_quadratic", "identity", start=-0.2),
             *[Parameter("p_moving", "identity", start=0.0)] * (self.moving is not None),
             Parameter("p_down", "logit", default=0.0, start=0.1, quiet=True),
             scale("error", 0.015),
@@ -207,7 +207,8 @@ class BinnedError(Detection):
     def _seen(self, values: Values, places: Sequence[Place]) -> Floats:
         """The probability that a group is noticed, wherever it is then put: `(..., S)`."""
         bins = places[0].bins
-        x = np.abs(bins.midpoints)[[place.index for place in places]] / bins.recorded_edges[-1]
+        distance = np.abs(bins.midpoints)[[place.index for place in places]]
+        x = 2 * (distance - bins.recorded_edges[0]) / bins.strip_width - 1
         exposure = np.array([place.exposure for place in places])
         base = np.where(exposure == "up", values["p"][..., None], values["p_down"][..., None])
         eta = logit(base) + values["p_linear"][..., None] * x

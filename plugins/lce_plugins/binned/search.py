@@ -20,6 +20,12 @@ _IMPOSSIBLE = 1e-80
 def search(groups: Groups, likelihood: Likelihood, start: Mapping[str, Any] | None) -> Optimum:
     """Maximise the likelihood, from the user's start if there is one."""
     model, parameters = likelihood.process.model, likelihood.process.parameters
+    for name in ("move_out", "error"):
+        if name in model.fixed and (km := parameters.fixed[name].max()) > groups.bins.edges[-1]:
+            raise ModelError(
+                f"{name} is fixed at {km:g} km, which is wider than all the bins. Bare numbers are "
+                f"in km: did you mean '{km:g} m'?"
+            )
     _check_possible(groups, likelihood)
     parameters.check_names(start or {})
     with np.errstate(invalid="ignore"):

@@ -101,6 +101,11 @@ def from_values(
     """See `Model.simulate`."""
     if model.bins is None or model.method != "marginal":
         raise ModelError("To simulate, use method='marginal' and give the model its bins.")
+    if not isinstance(groups, pd.DataFrame):
+        raise ModelError(
+            "simulate needs a DataFrame with a row for each group in the strip, such as "
+            f"pd.DataFrame({{'moving': [0, 1, 1] * 200}}); not {type(groups).__name__}."
+        )
     table, problems = Table.of(groups, "the groups"), Problems()
     table.require(problems, *covariates(model), *filter(None, [model.moving]))
     if not len(table):
