@@ -50,7 +50,7 @@ class _Line:
         conditions, parts, site = self._conditions, self._parts, self._site
         values = site.values(batch.animal.values, parts.animal_names)
         passage = site.passage(parts, np.zeros(1))
-        state = parts.availability.initial(values, passage) * width(parts, passage)[..., None]
+        state: Floats = parts.availability.initial(values, passage) * width(parts, passage)[..., None]
         if observer == 2:
             chain = parts.availability.transition(values, passage)
             state = np.einsum("...u,...uv->...v", state, chain)
@@ -73,7 +73,8 @@ class _Line:
         step = (self._behind + self._ahead) / count
         if not all(self._searching):
             return np.zeros((len(rows), 1, bins, bins)), step
-        nodes, one, two, area = 1, np.zeros(1), np.zeros(1), step
+        one: Floats = np.zeros(1)
+        two, nodes, area = one, 1, step
         if across:
             widest = float(max(site.first.width[0], site.second.width[0]))
             nodes = int(np.clip(np.ceil(10 * widest / bins / self._sideways), 2, _MAX_NODES))

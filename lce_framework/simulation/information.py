@@ -6,11 +6,15 @@ in matched data, and different animals fall close by chance. The second part is 
 Gaussian series with the same spectra would give.
 
 This is a lower bound on the likelihood's information. It is tight both at low density, where no
-pair is in doubt, and at high density, where the counts are Gaussian.
+pair is in doubt, and at high density, where the counts are Gaussian. Between the two it puts the
+CV up to 15% too high, which `_unresolved` corrects.
 """
+
+from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from lce_framework.arrays import Floats
 from lce_framework.inference.derivatives import stencil
@@ -37,6 +41,22 @@ class Rates:
         return np.hstack([self.first, self.second, self.both.reshape(len(self.both), -1)])
 
 
+def _unresolved(first: Floats, second: Floats, both: Floats, step: float) -> float:
+    """The share of the noise of chance pairs that the likelihood, too, is left with.
+
+    It knows that a detection has one partner at most, which helps where duplicates are common and
+    singles are far apart. The two constants were fitted to the observed information of long
+    surveys, and validation/forecast.py checks them.
+    """
+    sharpness = (both**2 / (step * first[:, None] * second)).sum()
+    if not sharpness > 0:
+        return 1.0
+    q = both.sum() / np.sqrt(first.sum() * second.sum())
+    # One observer's singles within a standard deviation of the gap, were the gap normal.
+    crowding = (1 - q) * q * both.sum() / (2 * np.sqrt(np.pi) * sharpness)
+    return float(1 - 2 * q / (1 + 2 * q) / (1 + 10 * crowding))
+
+
 class _Covariance:
     """The covariance of the counts in a km, as an operator on weights."""
 
@@ -48,7 +68,7 @@ class _Covariance:
         rho = np.minimum(rho, 1 - 1e-9)
         self._product = rho[:, :, None] * rho[:, None, :]
         self._gain = (1 - rho[:, :, None] ** 2) * (1 - rho[:, None, :] ** 2)
-        self._gain /= 1 - self._product**2
+        self._gain *= _unresolved(first, second, both, step) / (1 - self._product**2)
         self.diagonal = np.concatenate([first, second, (both + step * self._scale**2).ravel()])
 
     def _by_chance(self, weights: Floats) -> Floats:
@@ -68,7 +88,7 @@ class _Covariance:
         return np.concatenate([first, second, both.ravel()])
 
 
-def _adjoint(matrices: Floats) -> Floats:
+def _adjoint(matrices: NDArray[Any]) -> NDArray[Any]:
     return matrices.conj().swapaxes(1, 2)
 
 

@@ -64,7 +64,8 @@ def _study(plan: dict[str, Any], folder: Path, registry: Registry | None) -> Stu
         # TOML has no null.
         given = plan["quantities"].items()
         plan["quantities"] = {name: None if v == "simulated" else v for name, v in given}
-    return Study(**plan | {"grid": grid})
+    plan["grid"] = grid
+    return Study(**plan)
 
 
 def _section(value: object, name: str) -> dict[str, Any]:

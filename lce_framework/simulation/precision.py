@@ -13,7 +13,7 @@ from lce_framework.simulation.expectations import Expectations
 
 _INSIDE = 0.02  # A probability of 0.9998 as a folded coordinate. At 1 it has no derivative.
 _RIDGE = 1e-7  # Information lent to every coordinate, so that one with none does no harm.
-_HOPELESS = 3.0
+_HOPELESS = 1.0  # A first-order CV beyond which density is as good as unknown.
 _BENT = 0.25  # Curvature is followed no farther than it reaches at this CV.
 _STEPS = np.arange(0.5, 3.1, 0.5)
 _NORMAL = np.linspace(-3, 3, 121)
@@ -73,22 +73,30 @@ class Precision:
                 latest[point.tobytes()] = whiten @ value, whiten @ slopes
             return latest[point.tobytes()]
 
+        def residual(point: Floats, target: Floats) -> Floats:
+            return error(point)[0] - target
+
+        def derivative(point: Floats, target: Floats) -> Floats:
+            return error(point)[1]
+
         # Probabilities are searched as they are, between limits.
-        limits = np.where(folded, [[1e-4], [FOLDED.inverse(_INSIDE / 2)]], [truth - 5, truth + 5])
+        lower = np.where(folded, 1e-4, truth - 5)
+        upper = np.where(folded, FOLDED.inverse(_INSIDE / 2), truth + 5)
         point, found = np.where(folded, FOLDED.inverse(truth), truth), []
         for step in _STEPS:
             target = step * whiten @ information @ shift
             point = least_squares(
-                lambda x, target=target: error(x)[0] - target,
-                np.clip(point, *limits),
-                lambda x: error(x)[1],
-                (limits[0], limits[1]),
+                residual,
+                np.clip(point, lower, upper),
+                derivative,
+                (lower, upper),
                 method="dogbox",
                 x_scale="jac",
                 xtol=1e-3,
                 ftol=1e-3,
                 gtol=0.02,
                 max_nfev=20,
+                args=(target,),
             ).x
             found.append(float(self._log_density(unfold(point)[None])[0]))
         return found

@@ -120,7 +120,7 @@ class StudyResult:
 
     @property
     def _measures(self) -> list[str]:
-        return [*MEASURES, *(name for name in self.table if name.endswith("_coverage"))]
+        return [*MEASURES, *(name for name in self.table.columns if name.endswith("_coverage"))]
 
     def __str__(self) -> str:
         study, parts = self.study, []

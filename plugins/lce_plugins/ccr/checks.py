@@ -63,9 +63,9 @@ def gap_chart(palm: Palm, theta: Floats) -> Chart:
         x_label="Gap along the line (km)",
         y_label="Pairs",
         layers=[
-            Layer("bars", "observed", bars),
-            Layer("line", "fitted", pd.DataFrame({"x": middle, "y": chance + duplicates})),
-            Layer("line", "different animals", pd.DataFrame({"x": middle, "y": chance})),
+            Layer("bars", "Observed", bars),
+            Layer("line", "Fitted", pd.DataFrame({"x": middle, "y": chance + duplicates})),
+            Layer("line", "By chance", pd.DataFrame({"x": middle, "y": chance}), reference=True),
         ],
     )
 

@@ -41,7 +41,7 @@ def _coordinates(fit: lce.Fit) -> dict[str, float]:
 
 @attrs.frozen(kw_only=True, eq=False, slots=False, repr=False)
 class Fit(lce.Fit):
-    """A CCR fit. Its objective is not a likelihood: there is no AIC, and errors are by bootstrap."""
+    """A CCR fit. It maximises no true likelihood, so it has no AIC and errors are by bootstrap."""
 
     model: "Model"
     data: lce.Survey
@@ -79,7 +79,12 @@ class Fit(lce.Fit):
 
     def simulate(self, *, seed: int | np.random.Generator | None = None) -> lce.Survey:
         """Simulate the same survey again from the fitted model."""
-        return self.model.simulate(self.data.design, seed=seed, **self.params)
+        frame = self.data.table.frame
+        sizes = frame["size"].value_counts().to_dict() if "size" in frame else {}
+        frequencies = {"size": sizes} if sizes else {}
+        return self.model.simulate(
+            self.data.design, seed=seed, frequencies=frequencies, **self.params
+        )
 
     def check_bootstrap(self, kind: str) -> None:
         super().check_bootstrap(kind)

@@ -90,7 +90,14 @@ class Model:
         return Palm(self._animals, survey, self._radius, labelled)
 
     def _result(self, survey: lce.Survey, palm: Palm, optimum: Optimum) -> Fit:
-        return Fit(model=self, data=survey, parameters=palm.parameters, optimum=optimum, palm=palm)
+        return Fit(
+            model=self,
+            data=survey,
+            parameters=palm.parameters,
+            optimum=optimum,
+            settings={"seed": self.seed},
+            palm=palm,
+        )
 
     def fit(self, survey: lce.Survey, /, *, start: Mapping[str, Any] | None = None) -> Fit:
         """Estimate the parameters. The bootstrap runs when an interval is first asked for."""

@@ -65,7 +65,8 @@ class Palm:
         self._rate = self.rings.n_pairs / self.rings.exposure
         self._scale = math.sqrt(self.rings.n_pairs / len(self.rings))
         self._density = self.parameters.columns("density")
-        self._listed, self._gaps = 0.0, np.zeros(0)
+        self._listed = 0.0
+        self._gaps: Floats = np.zeros(0)
         self._radii, ring = np.unique(self.rings.radii, return_inverse=True)
         self._counts = np.bincount(ring, self.rings.counts)
 

@@ -46,7 +46,7 @@ class Rings:
             )
         one, two = survey.seen(1), survey.seen(2)
         ring = np.concatenate([line_1[one.stretch], line_2[two.stretch]])
-        self.lengths: Floats = lines[2] - lines[1]
+        self.lengths: Floats = np.asarray(lines[2] - lines[1], dtype=float)
         along = np.concatenate([one.along, two.along]) - lines[1][ring]
         length = self.lengths[ring]
         # Each ring is laid out twice over, so that a search can run past its end.
@@ -81,7 +81,7 @@ class Rings:
     def _stops(self, distance: float) -> Ints:
         limit = np.minimum(np.minimum(self.radii, self.lengths * _SHORT_OF_HALF), distance)
         stops = np.searchsorted(self._twice, self._key + limit[self._ring], "right")
-        return np.maximum(stops, self._place + 1)
+        return np.asarray(np.maximum(stops, self._place + 1))
 
     def count(self, distance: float, *, same: bool = False) -> int:
         """Count the close pairs that could be one animal; or with `same`, all close pairs."""
