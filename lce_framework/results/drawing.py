@@ -1,6 +1,7 @@
 """Draws a `Chart` with matplotlib."""
 
 import math
+import os
 import re
 import textwrap
 from collections import Counter
@@ -42,20 +43,15 @@ def draw(chart: Chart, *, ax: "Axes | None" = None, caution: str = "") -> "Axes"
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(figsize=SIZE, layout="constrained")
-    labelled = [layer for layer in chart.layers if _has_labels(layer)]
-    labels = list(dict.fromkeys(str(x) for layer in labelled for x in layer.data["x"]))
-    places = {label: place for place, label in enumerate(labels)}
+    labels, tables = _place(chart.layers)
     kinds = Counter(layer.kind for layer in chart.layers if not layer.reference)
     backdrop = kinds["bars"] == 1 and kinds.total() > 1  # A lone histogram behind a curve.
     drawn: Counter[str] = Counter()
     entries = []
-    for layer in chart.layers:
-        number, data = drawn[layer.kind], layer.data
+    for layer, data in zip(chart.layers, tables, strict=True):
+        number = drawn[layer.kind]
         drawn[layer.kind] += not layer.reference
         grey = layer.reference or (layer.kind == "bars" and backdrop)
-        if layer in labelled:
-            shift = 0.6 * ((labelled.index(layer) + 0.5) / len(labelled) - 0.5)
-            data = data.assign(x=[places[str(x)] + shift for x in data["x"]])
         colour = _GREY if grey else COLOURS[number % len(COLOURS)]
         handle = _PAINTERS[layer.kind](ax, data, colour, -1 if layer.reference else number)
         if layer.label:
@@ -72,8 +68,25 @@ def _check(layer: Layer) -> None:
         raise PluginError(f"The {layer.kind} '{layer.label}' need the columns {', '.join(absent)}.")
 
 
-def _has_labels(layer: Layer) -> bool:
-    return layer.kind in ("points", "line") and layer.data["x"].dtype.kind not in "iuf"
+def _place(layers: Sequence[Layer]) -> tuple[list[str], list[pd.DataFrame]]:
+    """Return the labels along x, if any, and each layer's data with numbers for x.
+
+    Series of points with intervals are moved slightly apart, so that all can be seen.
+    """
+    tables = {index: layer.data for index, layer in enumerate(layers)}
+    places: dict[str, int] = {}
+    for index, layer in enumerate(layers):
+        if layer.kind in ("points", "line") and layer.data["x"].dtype.kind not in "iuf":
+            x = [places.setdefault(str(each), len(places)) for each in layer.data["x"]]
+            tables[index] = layer.data.assign(x=x)
+    series = [i for i, each in enumerate(layers) if each.kind == "points" and "lower" in each.data]
+    if len(series) > 1:
+        span = np.ptp(pd.concat([tables[i]["x"] for i in series]).dropna().tolist() or [0])
+        step = 0.6 / len(series) if places else span * min(0.012, 0.05 / len(series))
+        for order, index in enumerate(series):
+            shift = step * (order - (len(series) - 1) / 2)
+            tables[index] = tables[index].assign(x=tables[index]["x"] + shift)
+    return list(places), list(tables.values())
 
 
 def _printable(text: str) -> str:
@@ -164,19 +177,26 @@ _PAINTERS = {"bars": _bars, "line": _line, "points": _points, "links": _links}
 
 
 def _axes(ax: "Axes", chart: Chart, labels: Sequence[str]) -> None:
+    from matplotlib.ticker import MaxNLocator, ScalarFormatter
+
+    for axis in (ax.xaxis, ax.yaxis):
+        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+            formatter.set_useOffset(False)  # Or km 1002 would be shown as 2, and "+1e3" elsewhere.
+            formatter.set_powerlimits((-7, 10))
     ax.set_xlabel(_printable(chart.x_label), **_LITERAL)
     ax.set_ylabel(textwrap.fill(_printable(chart.y_label), 45), **_LITERAL)
     ax.spines[["top", "right"]].set_visible(False)
     if labels:
         places = range(0, len(labels), math.ceil(len(labels) / _MOST_LABELS))
-        names = [_printable(labels[place]) for place in places]
-        names = [name if len(name) <= 28 else f"{name[:16]}…{name[-11:]}" for name in names]
+        names = _shorten([_printable(labels[place]) for place in places])
         slant: dict[str, Any] = {}
         if len(names) * (max(map(len, names)) + 2) > 70:
             slant = {"rotation": 40 if len(names) <= 20 else 90, "rotation_mode": "anchor"}
             slant |= {"ha": "right", "va": "top" if len(names) <= 20 else "center", "size": "small"}
         ax.set_xticks(places, names, **slant, **_LITERAL)
         ax.set_xlim(-0.6, len(labels) - 0.4)
+    elif all("x" in layer.data and layer.data["x"].dtype.kind in "iu" for layer in chart.layers):
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     if chart.y_ticks:
         ax.set_yticks(list(chart.y_ticks), map(_printable, chart.y_ticks.values()), **_LITERAL)
         ax.set_ylim(min(chart.y_ticks) - 0.3, max(chart.y_ticks) + 0.3)
@@ -186,6 +206,14 @@ def _axes(ax: "Axes", chart: Chart, labels: Sequence[str]) -> None:
         ax.autoscale_view()
         if not any(layer.kind == "points" for layer in chart.layers):
             ax.set_ylim(bottom=0, auto=None)
+
+
+def _shorten(names: list[str]) -> list[str]:
+    """Cut long names, losing first any beginning that they all share."""
+    if len(names) > 1 and max(map(len, names)) > 28:
+        shared = os.path.commonprefix(names).rfind(" ") + 1  # noqa: RUF071
+        names = [f"…{name[shared:]}" for name in names] if shared else names
+    return [name if len(name) <= 28 else f"{name[:16]}…{name[-11:]}" for name in names]
 
 
 def _heading(ax: "Axes", title: str, caution: str, entries: list[tuple[Any, str]]) -> None:

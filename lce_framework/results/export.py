@@ -52,6 +52,8 @@ def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
 def _cells(column: "pd.Series[Any]") -> list[Any]:
     cells = column.to_numpy(dtype=object, copy=True)
     cells[column.isna().to_numpy()] = None
+    if column.dtype.kind in "biuf" and not column.isin([-np.inf]).any():
+        return list(cells)
     return [_cell(each) for each in cells]
 
 

@@ -37,7 +37,9 @@ def survey_charts(fit: "SurveyFit") -> dict[str, Callable[..., Chart]]:
     for index, name in enumerate(_covariates(fit)):
         key = f"density[{name}]" if index else "density"
         charts[key] = functools.partial(density, covariate=name)
-    return {name: functools.partial(chart, fit) for name, chart in charts.items()}
+    # A failed fit can end at values so extreme that parts of its curves overflow.
+    quietly = np.errstate(all="ignore")
+    return {name: functools.partial(quietly(chart), fit) for name, chart in charts.items()}
 
 
 def pairs(
@@ -124,7 +126,7 @@ def _curve(label: str, km: Floats, y: Floats, *, reference: bool = False) -> Lay
 def gaps(fit: "SurveyFit", *, bins: int | None = None) -> Chart:
     """The gap between each detection and each of the other observer's nearby, and its fit."""
     survey, reach = fit.data, fit.problem.conditions.reach(fit.optimum.theta, 0.002)[0]
-    limit = 1.5 * min(reach, fit.d_max)
+    limit = max(1.5 * min(reach, fit.d_max), 1 / _METRES)
     first, second = expand_ranges(*neighbours(survey, limit))
     observed = survey.seen(2).along[second] - survey.seen(1).along[first]
     edges = _edges(-limit, limit, bins, 8 * fit.expected_duplicates)
@@ -157,10 +159,9 @@ def detection(fit: "SurveyFit", *, observer: int | None = None, bins: int | None
     for each in (1, 2) if observer is None else (observer,):
         searched, seen = curves.detection_by_distance(fit, each, grid)
         counts = np.histogram(np.clip(np.abs(fit.data.seen(each).across), *ends), edges)[0]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            heights = counts / counts.sum() * seen.sum() / searched.reshape(-1, steps).sum(axis=1)
-            layers.append(_histogram(f"Observer {each}, observed", edges, heights))
-            layers.append(_curve(f"Observer {each}, fitted", grid, seen / searched))
+        heights = counts / counts.sum() * seen.sum() / searched.reshape(-1, steps).sum(axis=1)
+        layers.append(_histogram(f"Observer {each}, observed", edges, heights))
+        layers.append(_curve(f"Observer {each}, fitted", grid, seen / searched))
     return Chart(
         title="Detection by distance",
         x_label="Distance from the observer's track (m)",

@@ -8,16 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lce_framework.arrays import Floats, Ints
+from lce_framework.arrays import Floats, Ints, distinct
 from lce_framework.components.movement import Movement
-from lce_framework.likelihood.line import Search
+from lce_framework.likelihood.line import Search, width
 from lce_framework.likelihood.weights import PairIntensity
 from lce_framework.pairs.candidates import Candidates
+from lce_framework.quadrature import gauss_legendre
 
 if TYPE_CHECKING:
     from lce_framework.results.survey_fit import SurveyFit
 
 _SAMPLE = 200
+_SIDES = (False, True)  # Whether on the right.
 Curve = Callable[[Floats], Floats]
 
 
@@ -60,16 +62,51 @@ def duplicate_pairs(fit: "SurveyFit", grid: Floats) -> Floats:
 def chance_pairs(fit: "SurveyFit", grid: Floats) -> Floats:
     """The pairs of different animals expected per km of gap.
 
-    That is observer 1's rate of detections at each gap behind each of observer 2's.
+    That is observer 2's rate of detections at each gap beyond each of observer 1's. Taken this
+    way round it also holds when observer 1's detections decided where observer 2 searched.
     """
-    design, conditions, two = fit.data.design, fit.problem.conditions, fit.data.seen(2)
-    chosen, weight = _sample(np.ones(len(two)), 10 * _SAMPLE)
-    transect = np.repeat(two.transect[chosen], len(grid))
-    along = (two.along[chosen, None] - grid).ravel()
-    stretch, searched = design.nearest(1, transect, along)
-    false = conditions.parts.false_positives[0] * design.strip_width[design.stretches(1).row]
-    rates = fit._pairing.terms.rates[0][conditions.locate(conditions.sources, transect, along)]
-    return np.asarray(weight @ ((rates + false[stretch]) * searched).reshape(len(chosen), -1))
+    design, conditions, one = fit.data.design, fit.problem.conditions, fit.data.seen(1)
+    chosen, weight = _sample(np.ones(len(one)), 10 * _SAMPLE)
+    transect = np.repeat(one.transect[chosen], len(grid))
+    along = (one.along[chosen, None] + grid).ravel()
+    stretch, searched = design.nearest(2, transect, along)
+    rates = np.zeros(len(along))
+    if searched.any():
+        transect, along, stretch = transect[searched], along[searched], stretch[searched]
+        source = conditions.locate(conditions.sources, transect, along)
+        target = conditions.locate_detections(2, stretch, along)
+        kinds = conditions.sources.kind[source], conditions.targets.kind[target]
+        cases, case = distinct(*kinds)
+        seen = _second_width(fit, kinds[0][cases], kinds[1][cases])[case] * _density(fit)[source]
+        strip = design.strip_width[design.stretches(2).row[stretch]]
+        rates[searched] = seen + conditions.parts.false_positives[1] * strip
+    return np.asarray(weight @ rates.reshape(len(chosen), -1))
+
+
+def _density(fit: "SurveyFit") -> Floats:
+    """The density on each source piece."""
+    conditions = fit.problem.conditions
+    return np.broadcast_to(conditions.density(fit.optimum.theta[None])[0], len(conditions.sources))
+
+
+def _second_width(fit: "SurveyFit", source: Ints, target: Ints) -> Floats:
+    """Observer 2's effective strip width, in km, for these kinds of source and target."""
+    conditions, parts = fit.problem.conditions, fit.model.parts
+    batch, site = (
+        fit.problem.weights.batch(fit.optimum.theta[None])[0],
+        conditions.site(source, target),
+    )
+    values = site.values(batch.animal.values, parts.animal_names)
+    passage, search = site.passage(parts, np.zeros(len(source))), conditions.second_search[target]
+    start = parts.availability.initial(values, passage) * width(parts, passage)[..., None]
+    arrived = (start[..., None] * parts.availability.transition(values, passage)).sum(axis=-2)
+    if parts.across:
+        distance, weights = gauss_legendre(site.second.blind, site.second.half_width, 32)
+        sides = [Search(conditions, search, right)(batch.detection, distance) for right in _SIDES]
+        chance = ((sides[0] + sides[1]) * weights[..., None]).sum(axis=-2)
+    else:
+        chance = Search(conditions, search)(batch.detection)
+    return np.broadcast_to((arrived * chance).sum(axis=-1)[0], len(source))
 
 
 def detection_by_distance(fit: "SurveyFit", observer: int, grid: Floats) -> tuple[Floats, Floats]:
@@ -77,8 +114,7 @@ def detection_by_distance(fit: "SurveyFit", observer: int, grid: Floats) -> tupl
     design, conditions, theta = fit.data.design, fit.problem.conditions, fit.optimum.theta[None]
     parts, own = conditions.parts, design.stretches(observer)
     source = conditions.locate(conditions.sources, own.transect, (own.start + own.end) / 2)
-    density = np.broadcast_to(conditions.density(theta)[0], len(conditions.sources))
-    chosen, weight = _sample((own.end - own.start) * density[source])
+    chosen, weight = _sample((own.end - own.start) * _density(fit)[source])
     batch, site = (
         fit.problem.weights.batch(theta)[0],
         conditions.site(conditions.sources.kind[source[chosen]]),
@@ -89,9 +125,7 @@ def detection_by_distance(fit: "SurveyFit", observer: int, grid: Floats) -> tupl
     )
     near, far = (design.column(name)[own.row[chosen], None] for name in ("blind", "half_width"))
     search, distance = chosen + (observer - 1) * len(design.stretches(1)), np.clip(grid, near, far)
-    sides = [
-        Search(conditions, search, right)(batch.detection, distance) for right in (False, True)
-    ]
+    sides = [Search(conditions, search, right)(batch.detection, distance) for right in _SIDES]
     chance, inside = ((sides[0] + sides[1]) / 2 * states).sum(axis=-1)[0], distance == grid
     return weight @ inside, weight @ (inside * chance)
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 import lce_framework as lce
 from lce_framework.results.saving.document import VERSION
-from lce_plugins import binned, ccr, mrds
+from lce_plugins import binned, ccr, circle_back, mrds
 
 TAU = {"tau": "110 s"}
 NAMES = ["<b>x</b>", "$a_$", "=1+1"]
@@ -40,6 +40,15 @@ def fit_lce():
 def fit_ccr():
     survey = lce.Model(fixed=TAU).simulate(DESIGN, seed=2, **ANIMALS)
     return ccr.Model(fixed=TAU, replicates=39, seed=5).fit(survey)
+
+
+def fit_circle_back():
+    effort = EFFORT.assign(length=100.0)
+    design = lce.Design(effort, half_width="400 m", lag="200 s", speed="100 knots", strata=AREAS)
+    fixed = {"animal_speed": "1.5 m/s", "speed_shape": 4}
+    model = circle_back.Model(detection="half_normal", fixed=fixed)
+    survey = model.simulate(design, dead_time="180 s", density=0.8, p=0.6, scale="180 m", seed=3)
+    return model.fit(survey)
 
 
 def fit_mrds():
@@ -74,7 +83,13 @@ def fit_binned():
     return model.fit(sightings)
 
 
-KINDS = {"lce": fit_lce, "ccr": fit_ccr, "mrds": fit_mrds, "binned": fit_binned}
+KINDS = {
+    "lce": fit_lce,
+    "ccr": fit_ccr,
+    "circle-back": fit_circle_back,
+    "mrds": fit_mrds,
+    "binned": fit_binned,
+}
 
 
 def main():

@@ -7,17 +7,14 @@ import pytest
 import lce_framework as lce
 
 
-def assert_close(found, expected):
-    np.testing.assert_allclose(found, expected, rtol=1e-14)
-
-
 def rows(path):
     with path.open(encoding="utf-8-sig", newline="") as stream:
         return list(csv.reader(stream))
 
 
 def table(path):
-    return pd.read_csv(path)
+    exact = dict.fromkeys(["estimate", "se", "cv", "lower", "upper"], lambda s: float(s or "nan"))
+    return pd.read_csv(path, converters=exact)
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+A1", "-1+A1", "@SUM(1)", "\t=1", "\r=1", " =1", "＝1"])
@@ -58,9 +55,9 @@ def test_the_estimates_are_those_of_the_fit(fit, tmp_path):
     found = dict(list(table(tmp_path / "a.csv").set_index("name").groupby("table")))
     columns = ["estimate", "se", "cv", "lower", "upper"]
     summary, abundance = fit.summary(interval="wald", level=0.9), fit.abundance(level=0.9)
-    assert_close(found["estimates"][columns], summary[columns])
-    assert_close(found["abundance"][columns], abundance[columns])
-    assert_close(found["density"]["upper"], abundance["density_upper"])
+    np.testing.assert_array_equal(found["estimates"][columns], summary[columns])
+    np.testing.assert_array_equal(found["abundance"][columns], abundance[columns])
+    np.testing.assert_array_equal(found["density"]["upper"], abundance["density_upper"])
     assert {"<b>x</b>", "$a_$", "'=1+1"} < set(found["abundance"].index)
     assert set(found["abundance"]["interval"]) == {"log-normal"}
     assert set(found["density_individuals"]["unit"]) == {"individuals per km2"}

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 import lce_framework as lce
 from lce_framework.results.drawing import draw
 from lce_framework.toolkit import Chart, Layer
+from lce_plugins import circle_back
 
 TAU = {"tau": "110 s"}
 DESIGN = {"lag": "20 s", "speed": "100 knots"}
@@ -81,6 +82,16 @@ def test_empty_and_unknown_values_are_drawn(values):
     assert len(ax.get_legend().get_texts()) == 4
 
 
+@pytest.mark.parametrize("x", [[10, 20], ["north", "south"]])
+def test_intervals_at_one_place_do_not_hide_each_other(x):
+    data = pd.DataFrame({"x": x, "y": 2.0, "lower": 1.0, "upper": [3.0, np.inf]})
+    layers = [Layer("points", name, data) for name in "ab"]
+    ax = draw(Chart(title="", x_label="", y_label="", layers=layers), ax=axes())
+    first, second = (np.array(upper.get_segments()) for upper in ax.collections[1::2])
+    assert first[0, 0, 0] < second[0, 0, 0] < first[1, 0, 0]
+    assert first[1, 1, 1] > first[0, 1, 1] == 3  # An infinite end goes beyond the known ones.
+
+
 def test_a_faulty_layer_is_named():
     layer = Layer("bars", "Counts", pd.DataFrame({"x": [1], "y": [1]}))
     with pytest.raises(lce.PluginError, match="'Counts' need the columns left, right"):
@@ -133,6 +144,20 @@ def test_the_fitted_gaps_describe_a_large_survey():
     expected = over_bars(bars, fitted)
     assert pearson(bars["y"], expected) < 2
     assert bars["y"].sum() == pytest.approx(expected.sum(), rel=0.03)
+
+
+def test_chance_pairs_allow_for_repeats_that_sightings_started():
+    truth = {"density": 0.3, "p": 0.5, "scale": 0.18, "animal_speed": "1 m/s", "speed_shape": 4}
+    model = circle_back.Model(detection="half_normal", fixed=truth)
+    design = lce.Design(length=30_000, half_width="400 m", lag="200 s", speed="100 knots")
+    survey = model.simulate(design, dead_time="180 s", seed=1)
+    bars, _, chance = numbers(model.fit(survey), "gaps")
+    first, second = (survey.detections.query(f"observer == {each}") for each in (1, 2))
+    gaps = second["along"].to_numpy() - first["along"].to_numpy()[:, None]
+    strangers = second["animal"].to_numpy() != first["animal"].to_numpy()[:, None]
+    count = (strangers & (abs(1000 * gaps) < bars["right"].max())).sum()
+    expected = over_bars(bars, chance).sum()
+    assert abs(count - expected) < 4 * expected**0.5
 
 
 def test_detection_curves_are_the_models_and_meet_their_histograms():

@@ -4,8 +4,10 @@ from xml.etree import ElementTree
 
 import attrs
 import matplotlib as mpl
+import pandas as pd
 import pytest
 
+import lce_framework as lce
 from lce_framework.results.report import write_report
 
 TAGS = {"html", "head", "meta", "title", "style", "body", "footer", "div", "p", "pre", "strong"}
@@ -63,6 +65,17 @@ def test_a_fit_that_did_not_converge_says_so_everywhere(fit, tmp_path):
     assert page.pictures
     assert all("NOT CONVERGED" in picture for picture in page.pictures)
     assert {"NOT CONVERGED", failed.warnings[0]} <= set(Page(failed._repr_html_()).texts)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::lce_framework.LCEWarning")
+def test_a_fit_that_ends_at_extreme_values_can_still_be_kept_and_shown(fit, tmp_path):
+    tied = pd.DataFrame({"observer": [1, 2] * 20, "along": sorted([*range(20)] * 2)})
+    design = {"length": 30, "half_width": "125 m", "lag": "20 s", "speed": "100 knots"}
+    fit.model.fit(lce.Survey(tied, **design)).save(tmp_path / "fit.json")
+    loaded = lce.load(tmp_path / "fit.json")
+    page = report(loaded, tmp_path, interval="wald")
+    assert set(loaded.warnings) <= set(page.texts)
+    assert len(page.pictures) >= 3
 
 
 def test_a_notebook_shows_the_tables_without_plots(fit, awkward):

@@ -152,7 +152,9 @@ COLUMNS = {
 )
 def test_every_type_of_column_and_index_survives(index):
     frame = pd.DataFrame(COLUMNS).set_axis(index)
-    for rows in (frame, frame[:0]):
+    # A slice of a MultiIndex remembers labels that no row has, and those are not saved.
+    none = index[:0].remove_unused_levels() if index.nlevels > 1 else index[:0]
+    for rows in (frame, frame[:0].set_axis(none)):
         again = decode_frame(through_json(encode_frame(rows)))
         assert_same(again, rows)
         assert list(map(type, again["mixed"])) == list(map(type, rows["mixed"]))

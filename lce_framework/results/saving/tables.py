@@ -123,7 +123,7 @@ def _zone_name(zone: datetime.tzinfo) -> str | float:
     return (zone.utcoffset(None) or datetime.timedelta()).total_seconds()
 
 
-def _zone(saved: str | float) -> datetime.tzinfo:
+def _zone(saved: str | float) -> datetime.tzinfo | str:
     if not isinstance(saved, str):
         return datetime.timezone(datetime.timedelta(seconds=saved))
-    return zoneinfo.ZoneInfo(saved) if saved in zoneinfo.available_timezones() else datetime.UTC
+    return saved if saved in zoneinfo.available_timezones() else datetime.UTC
