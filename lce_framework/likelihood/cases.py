@@ -64,6 +64,8 @@ class Located:
             )
         parts.detection.check_records(parts.states, table, problems)
         problems.raise_any()
+        # A case that is about no detection still looks one up.
+        record = {name: column if len(rows) else np.zeros(1) for name, column in record.items()}
         return cls(
             survey,
             conditions.locate_detections(1, first.stretch, first.along),

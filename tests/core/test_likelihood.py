@@ -132,6 +132,12 @@ def test_transects_are_independent():
     )
 
 
+def test_no_detections_have_the_same_likelihood_with_positions():
+    empty = lce.Survey(line().detections[:0], length=2, **FLIGHT)
+    along, across = (model(across=each).log_likelihood(empty, **TRUTH) for each in (False, True))
+    assert across == pytest.approx(along, rel=1e-6)
+
+
 def test_automatic_d_max_leaves_nothing_out():
     fit = line_fit()
     wide = model(d_max=10 * fit.d_max).log_likelihood(line(), **fit.params)
