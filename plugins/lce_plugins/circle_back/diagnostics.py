@@ -36,7 +36,8 @@ def _classes(edges: Floats, name: str) -> pd.Index:
 def sectors(fit: SurveyFit) -> pd.DataFrame:
     """Count the sectors with 0, 1, 2, ... leading sightings. The last row takes in any more.
 
-    `random` expects pods throughout, and `fitted` allows for the empty habitat estimated.
+    `random` shares out the same total as if pods were throughout, and
+    `fitted` allows for the empty habitat estimated.
     """
     survey, theta, own = fit.data, fit.optimum.theta[None], fit.data.design.stretches(1)
     cut = fit.problem.sectors or Sectors(survey.design, default_sector_length(survey))
@@ -57,7 +58,7 @@ def sectors(fit: SurveyFit) -> pd.DataFrame:
     empty = fit.params.get("empty", 0.0)
     columns = {
         "observed": np.bincount(np.minimum(counts, top), minlength=top + 1),
-        "random": expected((1 - empty) * means),
+        "random": expected(means * counts.sum() / means.sum()),
     }
     if fit.model.empty_habitat:
         columns["fitted"] = (1 - empty) * expected(means) + empty * expected(0 * means)

@@ -12,7 +12,7 @@ from lce_framework import Survey, SurveyFit
 from lce_framework.toolkit import Chart, Estimand
 from lce_plugins.circle_back import diagnostics
 from lce_plugins.circle_back.flight_log import Runs, lacks_single_effort, led
-from lce_plugins.circle_back.protocol import Protocol, repeatable
+from lce_plugins.circle_back.protocol import Protocol, repeatable, track_offsets
 from lce_plugins.circle_back.strip import MAX_CONDITIONS, Strips
 
 _HIBY = (
@@ -42,11 +42,11 @@ class Fit(SurveyFit):
         return Strips(self).estimands(self._parameter_estimands) | super().derived_estimands()
 
     def diagnostics(self) -> dict[str, pd.DataFrame]:
-        """Tabulate the checks "sectors", "intervals", "sideways" and "offsets". Each is a plot too.
+        """Tabulate the checks "sectors", "intervals", "sideways" and "offsets".
 
         They count leading sightings per sector and the intervals between them against
         expectation, likely duplicates by their movement from the track, and repeat stretches by
-        their distance from the leading track.
+        their distance from the leading track. Each is a plot too, "offsets" only if there are any.
         """
         return diagnostics.tables(self.announce())
 
@@ -84,6 +84,8 @@ class Fit(SurveyFit):
 
     def own_charts(self) -> dict[str, Callable[..., Chart]]:
         own = {name: functools.partial(chart, self) for name, chart in diagnostics.CHARTS.items()}
+        if not track_offsets(self.data.design).any():
+            del own["offsets"]
         return super().own_charts() | own
 
     def own_warnings(self) -> list[str]:
