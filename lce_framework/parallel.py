@@ -1,6 +1,7 @@
 """Runs many independent tasks on any `concurrent.futures.Executor`."""
 
 import contextlib
+import signal
 import threading
 import time
 import uuid
@@ -49,12 +50,19 @@ class _Batch(Generic[Task, Result]):
         return uuid.uuid4().hex
 
 
+def _ignore_interrupts() -> None:
+    """Leave Ctrl-C to the main process, which cancels the work that is waiting."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 def _local_pool(workers: int | None = None) -> Executor:
     from joblib import cpu_count
     from joblib.externals.loky import get_reusable_executor
 
     single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    pool: Executor = get_reusable_executor(max_workers=workers or cpu_count(), env=single)
+    pool: Executor = get_reusable_executor(
+        max_workers=workers or cpu_count(), env=single, initializer=_ignore_interrupts
+    )
     return pool
 
 
@@ -66,6 +74,8 @@ def open_executor(
     if scheduler is not None:
         distributed = require("distributed", "dask", "A cluster")
         try:
+            # A client given a malformed address hangs as it closes.
+            distributed.comm.get_address_host_port(scheduler)
             client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise LCEError(

@@ -38,6 +38,14 @@ CASES = [
         0.4,
         [30],
     ),
+    (
+        "tandem",
+        lce.Model(movement="straight", availability="inout", detection="hazard_rate", across=True),
+        {"p": 0.5, "scale": 0.2, "shape": 5, "animal_speed": 0.0016, "speed_shape": 4},
+        (0.1, 3),
+        0.5,
+        [180],
+    ),
 ]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from lce_framework.arrays import Floats, Ints, distinct
 from lce_framework.components.states import Strip
+from lce_framework.errors import ModelError
 from lce_framework.inference.derivatives import stencil
 from lce_framework.likelihood.fitting import Problem
 from lce_framework.likelihood.line import Batch, Search, expand, width
@@ -18,6 +19,7 @@ from lce_framework.simulation.information import Rates, best_weights
 _TAIL = 1e-5
 _GAPS, _GAPS_WITH_POSITIONS = 96, 24
 _BINS = 24  # Across a strip, when positions are used.
+_FARTHEST = 10  # The longest shift that the gaps resolve, in distances between the observers.
 _MAX_NODES = 40  # In each of those bins.
 
 
@@ -44,16 +46,21 @@ class _Line:
         self._behind, self._ahead, self._sideways = (
             float(np.max(each)) for each in (reach.behind, reach.ahead, reach.across)
         )
+        if not self._ahead <= _FARTHEST * float(np.max(site.lag * site.speed)):
+            raise ModelError(
+                f"These animals could move {self._ahead:.3g} km between the passes, outrunning the "
+                "observers. Check the units: bare numbers are in km and s."
+            )
 
     def _detections(self, observer: int, batch: Batch, rows: Ints) -> Floats:
         """One observer's detections per km at unit density: `(points, bins)`."""
         conditions, parts, site = self._conditions, self._parts, self._site
         values = site.values(batch.animal.values, parts.animal_names)
         passage = site.passage(parts, np.zeros(1))
-        state: Floats = parts.availability.initial(values, passage) * width(parts, passage)[..., None]
+        state = parts.availability.initial(values, passage) * width(parts, passage)[..., None]
         if observer == 2:
             chain = parts.availability.transition(values, passage)
-            state = np.einsum("...u,...uv->...v", state, chain)
+            state = np.asarray(np.einsum("...u,...uv->...v", state, chain))
         search = (conditions.first_search, conditions.second_search)[observer - 1]
         search, bins, step = search[self._kinds[observer - 1]], 1, 1.0
         if parts.across:
@@ -62,7 +69,9 @@ class _Line:
             chance = look(batch.detection, abs(x)) * np.ones((len(x), 1))
         else:
             chance = Search(conditions, search)(batch.detection)
-        seen = expand(state, batch.animal.index, 3) * expand(chance, batch.detection.index, 3)
+        seen: Floats = expand(state, batch.animal.index, 3) * expand(
+            chance, batch.detection.index, 3
+        )
         seen = seen.sum(axis=-1).reshape(len(seen), bins, -1).sum(axis=-1) * step
         return np.asarray(seen[rows % len(seen)] * self._searching[observer - 1])
 

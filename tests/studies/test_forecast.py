@@ -131,3 +131,5 @@ def test_true_values_are_checked():
         lce.forecast(MODEL, DESIGN, density=1, gamma=0.5)
     with pytest.raises(lce.ModelError, match="Did you mean 'gamma'"):
         lce.forecast(MODEL, DESIGN, **TRUTH, gama=0.5)
+    with pytest.raises(lce.ModelError, match="Check the units"):
+        print(lce.forecast(MODEL, DESIGN, **TRUTH | {"sigma": 15}))
