@@ -38,6 +38,7 @@ def test_the_base_scenario():
     assert not fit.warnings
     assert found.estimate == pytest.approx(width(values["p"], values["scale"], values["shape"]))
     assert found.lower < found.estimate < found.upper
+    assert found.upper_status == "found"
     assert abs(found.estimate - 0.2316) < 3.5 * found.se
     assert fit.estimate("g0", interval="wald") == fit.estimate("p", interval="wald")
     assert values["density"] * found.estimate * 13500 == pytest.approx(len(fit.data.seen(1)), 0.02)
@@ -119,7 +120,13 @@ def test_few_duplicates_take_the_interval_to_its_bound():
     with pytest.warns(lce.LCEWarning, match="too few"):
         fit = QUICK.fit(flown(3))
     assert fit.estimate("g0").upper_status == "bound"
+    assert fit.estimate("strip_width").upper_status == "bound"
     assert "bound (1)" in next(line for line in str(fit).splitlines() if line.startswith("g0"))
+
+
+def test_a_step_for_a_detection_curve_is_doubted():
+    with pytest.warns(lce.LCEWarning, match="almost a step"):
+        circle_back.Model(fixed=KNOWN | {"shape": 30, "scale": 0.4}).fit(flown(30))
 
 
 def test_missing_single_effort_is_noticed():

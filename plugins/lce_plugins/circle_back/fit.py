@@ -8,13 +8,14 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from lce_framework import Survey, SurveyFit
+from lce_framework import Estimate, Survey, SurveyFit
 from lce_framework.toolkit import Chart, Estimand
 from lce_plugins.circle_back import diagnostics
 from lce_plugins.circle_back.flight_log import Runs, lacks_single_effort, led
 from lce_plugins.circle_back.protocol import Protocol, repeatable, track_offsets
-from lce_plugins.circle_back.strip import MAX_CONDITIONS, Strips
+from lce_plugins.circle_back.strip import MAX_CONDITIONS, Strips, g0_within
 
+_STEEPEST = 25.0  # The integrals resolve a detection curve's shape up to about this.
 _HIBY = (
     "Hiby, L. (1998). The objective identification of duplicate sightings in aerial survey for "
     "porpoise. Conservation Research Ltd., Cambridge."
@@ -38,8 +39,28 @@ class Fit(SurveyFit):
     def estimands(self) -> dict[str, Estimand]:
         return self._parameter_estimands  # Kept, so that g0 and p share one profile.
 
+    @functools.cached_property
+    def _strip_estimands(self) -> dict[str, Estimand]:
+        return Strips(self).estimands(self._parameter_estimands)
+
     def derived_estimands(self) -> dict[str, Estimand]:
-        return Strips(self).estimands(self._parameter_estimands) | super().derived_estimands()
+        return self._strip_estimands | super().derived_estimands()
+
+    def compute_estimate(self, estimand: Estimand, interval: str, level: float) -> Estimate:
+        # If only g(0) ≤ 1 limits a strip width, that limit is a bound and not a finding.
+        found = super().compute_estimate(estimand, interval, level)
+        name = next((k for k, each in self._strip_estimands.items() if each is estimand), "")
+        if interval == "profile" and found.upper_status == "found":
+            factors = g0_within(name, self._strip_estimands)
+            if factors and all(self._reaches_one(each, level) for each in factors):
+                return attrs.evolve(found, upper_status="bound")
+        return found
+
+    def _reaches_one(self, name: str, level: float) -> bool:
+        rough = self.estimate(name, interval="wald", level=level)
+        if rough.cv < 0.2 and rough.upper < 0.75:
+            return False  # Well determined and far from 1, which spares a profile.
+        return self.estimate(name, interval="profile", level=level).upper_status == "bound"
 
     def diagnostics(self) -> dict[str, pd.DataFrame]:
         """Tabulate the checks "sectors", "intervals", "sideways" and "offsets".
@@ -90,6 +111,13 @@ class Fit(SurveyFit):
 
     def own_warnings(self) -> list[str]:
         found = super().own_warnings()
+        shaped = "shape" in self.parameters.parameters
+        if shaped and self.parameters.group_values(self.optimum.theta, "shape").max() > _STEEPEST:
+            found.append(
+                f"shape is above {_STEEPEST:g}: the detection curve is almost a step, which the "
+                "likelihood resolves only roughly. With few sightings this happens by chance. Fix "
+                "shape, at about 5, or use the detection model 'half_normal'."
+            )
         if lacks_single_effort(self.data):
             found.append(
                 "Every stretch of leading effort was flown again and holds a sighting, so the "

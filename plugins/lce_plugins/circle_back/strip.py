@@ -1,6 +1,6 @@
 """g(0) and the effective strip width, as functions of the fitted parameters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -17,6 +17,18 @@ from lce_framework.toolkit import (
 
 MAX_CONDITIONS = 12
 _POINTS = 96
+
+
+def g0_within(width: str, names: Iterable[str]) -> list[str]:
+    """Return which of `names` are the g(0) that the strip width of this name is made of."""
+
+    def conditions(name: str) -> set[str]:
+        return set(name.partition("[")[2][:-1].split(", ")) - {""}
+
+    if not width.startswith("strip_width"):
+        return []
+    own = conditions(width)
+    return [n for n in names if n.startswith("g0") and (not own or conditions(n) <= own)]
 
 
 class Strips:
