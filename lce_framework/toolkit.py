@@ -1,11 +1,14 @@
 """Public building blocks for plugin authors."""
 
 from lce_framework.arrays import Bools, Floats, Ints, distinct, expand_ranges, matrix, vector
+from lce_framework.cli.model_options import model_input
 from lce_framework.cli.options import (
     QuantityType,
     assignments,
+    edges_option,
     fix_option,
     formula_option,
+    goodness_option,
     sightings_input,
     survey_input,
     tau_option,
@@ -70,18 +73,21 @@ __all__ = [
     "compare_counts",
     "default_sector_length",
     "distinct",
+    "edges_option",
     "expand_ranges",
     "fit_output",
     "fix_option",
     "format_table",
     "formula_option",
     "gauss_legendre",
+    "goodness_option",
     "installed",
     "jacobian",
     "label",
     "lazy_exports",
     "matrix",
     "maximise",
+    "model_input",
     "objective_from_gradients",
     "objective_from_values",
     "parse_formula",

@@ -111,7 +111,7 @@ def parse_quantity(
         raise DataError(f"{name} must be a number or text with a unit, not {value!r}.")
     if unit:
         number *= unit_factor(unit, dimension, name)
-    elif require_unit and dimension != "number":
+    elif require_unit and dimension != "number" and number:
         options = " or ".join(f"{number:g}{u}" for u in _EXAMPLES[dimension]).replace("per ", "/")
         raise DataError(f"{name} needs a unit, such as {options}.")
     if not math.isfinite(number):

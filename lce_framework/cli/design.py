@@ -4,7 +4,8 @@ from typing import Any
 
 import click
 
-from lce_framework.cli.options import LENGTH, TIME, design_input, json_option, model_input
+from lce_framework.cli.model_options import model_input
+from lce_framework.cli.options import LENGTH, TIME, design_input, json_option
 from lce_framework.cli.output import print_json
 from lce_framework.cli.truth import true_values, truth_input
 from lce_framework.data.design import Design
@@ -47,7 +48,7 @@ class _Command(click.Command):
 @click.option(
     "--buffer", type=LENGTH, help="The correlation is among animals this near.  [default: all]"
 )
-@model_input
+@model_input()
 @json_option
 def command(
     design: Design,

@@ -4,7 +4,6 @@ import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
-import attrs
 import click
 
 from lce_framework.data import readers
@@ -12,7 +11,6 @@ from lce_framework.data.design import Design
 from lce_framework.data.survey_files import UNKNOWN
 from lce_framework.errors import LCEError
 from lce_framework.inference.parameters import Parameter
-from lce_framework.model import Model
 from lce_framework.units import Dimension, parse_quantity
 
 Command: TypeAlias = Callable[..., Any]
@@ -153,29 +151,25 @@ seed_option = click.option(
 )
 
 
+goodness_option = click.option("--goodness-of-fit", is_flag=True, help="Add tests of the fit.")
+
+
+def edges_option(flag: str, help: str) -> Decorator:
+    """Return an option for the edges of distance bins, such as 0,40m,80m, which gives a list."""
+
+    def split(ctx: click.Context, param: click.Parameter, text: str | None) -> list[str] | None:
+        if text is None:
+            return None
+        return [LENGTH.convert(edge.strip(), param, ctx) for edge in text.split(",")]
+
+    return click.option(flag, metavar="EDGES", callback=split, help=help)
+
+
 def with_tau(fixed: Mapping[str, str], tau: str | None) -> dict[str, str]:
     """Add the value of --tau to those of --fix."""
     if tau is not None and "tau" in fixed:
         raise click.UsageError("Give tau once, with --tau or with --fix.")
     return {**fixed, **({} if tau is None else {"tau": tau})}
-
-
-def _model(
-    *,
-    fixed: dict[str, str],
-    tau: str | None,
-    tau_se: str | None,
-    sector_length: str | None,
-    **choices: Any,
-) -> Model:
-    processes = choices["availability"]
-    choices["availability"] = processes[0] if len(processes) == 1 else processes
-    choices["empty_habitat"] = sector_length or choices["empty_habitat"]
-    model = Model(**choices)
-    fixed_se = {} if tau_se is None else {"tau": tau_se}
-    return attrs.evolve(
-        model, fixed=with_units(with_tau(fixed, tau), model.parts.parameters), fixed_se=fixed_se
-    )
 
 
 def _design(*, effort: str | None, strata: str | None, **keywords: Any) -> Design:
@@ -194,61 +188,4 @@ design_input = option_group(
     click.option(
         "--transects", type=click.IntRange(1), help="The number of lines, each of --length."
     ),
-)
-#: The options of `Model`, as `model`.
-model_input = option_group(
-    "model",
-    _model,
-    tau_option,
-    click.option("--tau-se", type=TIME, help="The standard error of --tau."),
-    fix_option,
-    formula_option,
-    click.option(
-        "--movement",
-        metavar="NAME",
-        default="brownian",
-        show_default=True,
-        help="The movement model.",
-    ),
-    click.option(
-        "--availability",
-        metavar="NAME",
-        multiple=True,
-        default=["inout_dive"],
-        show_default=True,
-        help="The availability process. Repeat it to combine several.",
-    ),
-    click.option(
-        "--detection",
-        metavar="NAME",
-        default="strip",
-        show_default=True,
-        help="The detection model.",
-    ),
-    click.option(
-        "--enumerator",
-        metavar="NAME",
-        default="auto",
-        show_default=True,
-        help="How pairings are summed.",
-    ),
-    click.option("--across", is_flag=True, help="Use the positions across the line."),
-    click.option(
-        "--mark", "marks", metavar="COLUMN", multiple=True, help="A column that informs pairing."
-    ),
-    click.option(
-        "--position-error",
-        type=LENGTH,
-        default="0m",
-        help="The standard deviation of a recorded coordinate.",
-    ),
-    click.option(
-        "--false-positives",
-        type=QuantityType("density"),
-        default="0",
-        help="False detections per km2 searched.",
-    ),
-    click.option("--empty-habitat", is_flag=True, help="Let sectors of the line hold no animals."),
-    click.option("--sector-length", type=LENGTH, help="The length of those sectors."),
-    click.option("--d-max", type=LENGTH, help="The largest gap between duplicates."),
 )

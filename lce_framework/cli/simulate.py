@@ -6,7 +6,8 @@ from typing import Any
 import click
 import pandas as pd
 
-from lce_framework.cli.options import assignments, design_input, model_input, seed_option
+from lce_framework.cli.model_options import model_input
+from lce_framework.cli.options import assignments, design_input, seed_option
 from lce_framework.cli.truth import true_values, truth_input
 from lce_framework.data.design import Design
 from lce_framework.data.survey import Survey
@@ -47,7 +48,7 @@ def _write(survey: Survey, out: Path | None) -> None:
 @design_input
 @truth_input
 @assignments("--shares", "shares", "COLUMN=VALUE:SHARE,...", "How common each size or mark is.")
-@model_input
+@model_input()
 @seed_option
 @click.option("--out", type=_PATH, help="Write the detections here.  [default: print them]")
 @click.option(

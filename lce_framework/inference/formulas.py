@@ -49,6 +49,8 @@ class _Inspector:
                     raise self.refuse("a power other than a column to a number")
                 self.visit(left)
                 self.visit(right)
+            case ast.BinOp(op=ast.BitXor()):
+                raise self.refuse("^ inside a function; write a power as x**2")
             case ast.BinOp(op=op, left=left, right=right) if isinstance(op, _OPERATORS):
                 self.visit(left)
                 self.visit(right)
@@ -65,7 +67,8 @@ class _Inspector:
         self, name: str, first: ast.expr, options: list[ast.expr], keywords: list[ast.keyword]
     ) -> None:
         if name not in _FUNCTIONS and name not in {f"np.{function}" for function in _MATH}:
-            raise self.refuse(f"the function '{name}'")
+            hint = "; write a factor as C(name)" if name == "factor" else ""
+            raise self.refuse(f"the function '{name}'{hint}")
         self.visit(first)
         if name == "C" and isinstance(first, ast.Name):
             self.factors.add(first.id)
@@ -136,7 +139,7 @@ def _parse(text: str) -> Formula:
     if text.partition("~")[1] and text.partition("~")[0].strip():
         raise ModelError(f"The formula '{text}' has a left-hand side. Start it with '~'.")
     try:
-        parsed = formulaic.Formula(text)
+        parsed = formulaic.Formula(text.replace("as.factor(", "factor("))
         if not isinstance(parsed, formulaic.SimpleFormula):
             raise ValueError("it has several parts")
         factors = [factor for term in parsed for factor in term.factors]

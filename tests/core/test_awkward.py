@@ -265,6 +265,14 @@ def test_a_formula_cannot_run_code(formula):
         model(formulas={"density": formula})
 
 
+@pytest.mark.parametrize(
+    ("formula", "hint"), [("~ I(depth^2)", r"x\*\*2"), ("~ as.factor(sea)", r"C\(name\)")]
+)
+def test_habits_from_r_get_a_hint(formula, hint):
+    with pytest.raises(lce.ModelError, match=hint):
+        model(formulas={"density": formula})
+
+
 LONG_FIT = """
 import lce_framework as lce
 model = lce.Model(fixed={"tau": 110})

@@ -9,9 +9,11 @@ from lce_framework import Sightings
 from lce_framework.toolkit import (
     Output,
     QuantityType,
+    edges_option,
     fit_output,
     fix_option,
     formula_option,
+    goodness_option,
     sightings_input,
     with_units,
 )
@@ -21,12 +23,6 @@ from lce_plugins.mrds.model import Model
 from lce_plugins.mrds.parts import DEFAULTS
 
 _LENGTH = QuantityType("length")
-
-
-def _edges(ctx: click.Context, param: click.Parameter, text: str | None) -> list[str] | None:
-    if text is None:
-        return None
-    return [_LENGTH.convert(edge.strip(), param, ctx) for edge in text.split(",")]
 
 
 @click.command("mrds", context_settings={"show_default": True})
@@ -52,7 +48,7 @@ def _edges(ctx: click.Context, param: click.Parameter, text: str | None) -> list
 )
 @click.option("--width", type=_LENGTH, help="The right truncation, such as 400m.")
 @click.option("--left", type=_LENGTH, help="The left truncation: the edge of a blind strip.")
-@click.option("--bins", metavar="EDGES", callback=_edges, help="Such as 0m,100m,200m,400m.")
+@edges_option("--bins", "Such as 0m,100m,200m,400m.")
 @click.option(
     "--variance",
     type=click.Choice(list(VARIANCES)),
@@ -61,8 +57,8 @@ def _edges(ctx: click.Context, param: click.Parameter, text: str | None) -> list
 )
 @fix_option
 @formula_option
-@click.option("--goodness-of-fit", is_flag=True, help="Add chi-square and Cramer-von Mises tests.")
-@click.option("--test-bins", metavar="EDGES", callback=_edges, help="The bins of those tests.")
+@goodness_option
+@edges_option("--test-bins", "The bins of those tests.")
 @fit_output
 def command(
     sightings: Sightings,
