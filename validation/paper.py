@@ -92,7 +92,7 @@ def section_7_2(replicates: int, resume: bool, folder: Path | None) -> None:
     )
     if paper is not None:
         beside_the_paper(table, paper)
-    if minutes is not None:
+    if minutes is not None and replicates == paper_table.PAPERS_REPLICATES:
         check(minutes < MINUTES, f"Table 1 took {minutes:.1f} minutes; the limit is {MINUTES}")
     covered = table["profile_coverage"]
     check(

@@ -1,5 +1,7 @@
 """Figures 2 to 5 of Borchers et al. (2022), from our own results."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -18,7 +20,7 @@ def _save(figure: Figure, number: int) -> None:
 
 def correlations(gamma: float, sigma: float) -> None:
     """Figure 2, for the porpoises' gamma and sigma."""
-    lags = np.geomspace(0.2, 500, 24)
+    lags = np.linspace(0.5, math.sqrt(500), 30) ** 2
     designs = [lce.Design(**DESIGN, lag=lag) for lag in lags]
     still = lce.Model(availability="dive", fixed=FIXED)
 

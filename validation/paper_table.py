@@ -8,8 +8,8 @@ from scipy.special import ndtr
 import lce_framework as lce
 
 PAPERS_REPLICATES = 1000
-#: The paper does not state its buffer. This many standard deviations of the shift, beyond the
-#: strip, fit its CVs best; `best_buffer` shows that.
+#: The paper does not state this buffer, so we take it to reach this many standard deviations of
+#: the shift beyond the strip. `best_buffer` shows how well other widths fit its CVs.
 BUFFER = 5.0
 NOTABLE = 3.0  # Standard errors.
 
