@@ -1,12 +1,14 @@
 """Time a binned fit from one start against MRDSmove, on the Arctic waterfowl survey.
 
 MRDSmove gets a row for each group and observer, as its own data have, and takes some minutes. It
-must reach the same maximum, and is charged only for its processor time.
+must reach the same maximum. Both sides are timed by the processor, so other work matters little.
 """
 
 import functools
+import time
+import timeit
 
-from peers import best_time, reference_file, time_r, verdict
+from peers import reference_file, time_r, verdict
 
 import lce_framework as lce
 from lce_plugins import binned
@@ -53,7 +55,8 @@ def main() -> None:
             detection=formula, dependence=dependence, starts="published", floors=True
         )
         log_likelihood = model.fit(birds).log_likelihood
-        ours = best_time(functools.partial(model.fit, birds), 20)
+        fit = functools.partial(model.fit, birds)
+        ours = min(timeit.repeat(fit, timer=time.process_time, number=5, repeat=5)) / 5
         print(f"Waterfowl, {name}: {1000 * ours:.1f} ms", flush=True)
         theirs = time_r("MRDSmove", SCRIPT, path, dependence, log_likelihood)
         if theirs is None:
