@@ -4,7 +4,6 @@ from lce_framework.arrays import Bools, Floats, Ints, distinct, expand_ranges, m
 from lce_framework.cli.model_options import model_input
 from lce_framework.cli.options import (
     QuantityType,
-    assignments,
     edges_option,
     fix_option,
     formula_option,
@@ -26,7 +25,6 @@ from lce_framework.inference.derivatives import (
     Expansion,
     Objective,
     jacobian,
-    objective_from_gradients,
     objective_from_values,
 )
 from lce_framework.inference.estimates import wald
@@ -67,7 +65,6 @@ __all__ = [
     "Table",
     "Values",
     "abundance_table",
-    "assignments",
     "check_choices",
     "choose_seed",
     "compare_counts",
@@ -88,7 +85,6 @@ __all__ = [
     "matrix",
     "maximise",
     "model_input",
-    "objective_from_gradients",
     "objective_from_values",
     "parse_formula",
     "parse_quantity",

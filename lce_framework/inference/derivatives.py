@@ -77,18 +77,3 @@ def objective_from_values(function: Callable[[Floats], Floats]) -> Objective:
         return Expansion(float(values[0]), rule.gradient(values), rule.hessian(values))
 
     return objective
-
-
-def objective_from_gradients(function: Callable[[Floats], tuple[Floats, Floats]]) -> Objective:
-    """Make an objective of a function from points `(n, k)` to values `(n,)` and gradients.
-
-    It needs 2k + 1 points where `objective_from_values` needs k² + k + 1.
-    """
-
-    def objective(theta: Floats) -> Expansion:
-        rule = stencil(len(theta))
-        values, gradients = function(theta + rule.offsets[: 2 * len(theta) + 1])
-        hessian = rule.gradient(gradients)
-        return Expansion(float(values[0]), gradients[0], (hessian + hessian.T) / 2)
-
-    return objective
