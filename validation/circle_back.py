@@ -32,6 +32,7 @@ SCENARIOS = {
     "empty legs, mixture": (120, PATCHY, "bias +3%"),
     "fixed speed": (200, {"movement": "fixed"}, "bias within 2%"),
     "diffusion": (200, {"movement": "diffusion"}, "bias within 2%"),
+    "diffusion, brownian": (60, {"movement": "diffusion"}, "(not tried)"),
     "normal dives": (400, {"dives": "normal"}, "bias within 2%"),
     "avoidance": (30, {"avoidance": "10 km"}, "serious bias down"),
     "avoidance within 100 m": (50, {"avoidance": "100 m"}, "no bias"),
@@ -49,11 +50,12 @@ WARNINGS = {"avoidance": "react to the aircraft", "patchy": "Patchy", "linked": 
 def run(name, scale, executor):
     """Return a row for each survey of a scenario."""
     count, changes, _ = SCENARIOS[name]
+    movement = "brownian" if "brownian" in name else "straight"
     study = lce.Study(
         truth=circle_back.Simulator(),
         design={**FLIGHTS, "transects": 50 if name == "dense" else 150},
         values=TRUTH | changes,
-        estimators={"model": circle_back.Model(empty_habitat="mixture" in name)},
+        estimators={"model": circle_back.Model(movement=movement, empty_habitat="mixture" in name)},
         quantities={"strip_width": WIDTH},
         intervals=("profile",) if name == "base" else ("wald",),
         replicates=max(round(count * scale), 2),
