@@ -34,8 +34,8 @@ def frontier(survey: lce.Survey, d_max: float) -> int:
 
 
 def both_ways(seed: int) -> dict:
-    density = (50, 60, 70)[seed % 3]
-    survey = simulate(density, 100, seed)
+    density = (40, 45, 50)[seed % 3]
+    survey = simulate(density, 80, seed)
     exact, bethe = (
         lce.Model(fixed=TAU, enumerator=name).fit(survey) for name in ("sweep", "bethe")
     )

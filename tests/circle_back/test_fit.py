@@ -199,7 +199,7 @@ def test_the_command_saves_a_fit_that_loads(sided_fit, tmp_path):
     assert shown["derived"]["g0[sea=2]"]["estimate"] == pytest.approx(sided_fit.params["p[sea=2]"])
     assert list(shown["diagnostics"]) == ["sectors", "intervals", "sideways", "offsets"]
     loaded = lce.load(out)
-    assert isinstance(loaded, circle_back.Fit)
+    assert isinstance(loaded, circle_back.CircleBackFit)
     assert loaded.model.conditions == "sea"
     pd.testing.assert_frame_equal(*(f.derived(interval="wald") for f in (loaded, sided_fit)))
     assert "offsets" not in loaded.charts()

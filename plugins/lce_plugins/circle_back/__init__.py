@@ -6,12 +6,14 @@ from lce_framework import hookimpl
 from lce_framework.toolkit import Deferred, Factories, lazy_exports
 
 if TYPE_CHECKING:
-    from lce_plugins.circle_back.fit import Fit
+    from lce_plugins.circle_back.fit import CircleBackFit
     from lce_plugins.circle_back.model import Model
     from lce_plugins.circle_back.simulator import Simulator
 
-__all__ = ["Fit", "Model", "Simulator"]
-__getattr__ = lazy_exports(__name__, {"Fit": "fit", "Model": "model", "Simulator": "simulator"})
+__all__ = ["CircleBackFit", "Model", "Simulator"]
+__getattr__ = lazy_exports(
+    __name__, {"CircleBackFit": "fit", "Model": "model", "Simulator": "simulator"}
+)
 
 
 @hookimpl

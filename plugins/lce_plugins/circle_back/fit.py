@@ -23,7 +23,7 @@ _HIBY = (
 
 
 @attrs.frozen(kw_only=True, eq=False, slots=False, repr=False)
-class Fit(SurveyFit):
+class CircleBackFit(SurveyFit):
     """What `Model.fit` returns. `derived` has `g0` and `strip_width`, for each condition too."""
 
     title: ClassVar[str] = "g(0), effective strip width and density from repeated stretches"

@@ -7,7 +7,7 @@ import attrs
 
 import lce_framework as lce
 from lce_framework.toolkit import Quantity
-from lce_plugins.circle_back.fit import Fit
+from lce_plugins.circle_back.fit import CircleBackFit
 from lce_plugins.circle_back.flight_log import check_repeats
 from lce_plugins.circle_back.protocol import Protocol
 
@@ -34,7 +34,7 @@ class Model(lce.Model):
     across: bool = True
     conditions: str | None = None
 
-    fit_type: ClassVar[type[lce.SurveyFit]] = Fit
+    fit_type: ClassVar[type[lce.SurveyFit]] = CircleBackFit
 
     def __attrs_post_init__(self) -> None:
         if not self.across or len(self.parts.states) > 1:
@@ -56,11 +56,13 @@ class Model(lce.Model):
                     del self.formulas[name]
         super().__attrs_post_init__()
 
-    def fit(self, survey: lce.Survey, /, *, start: Mapping[str, Any] | None = None) -> Fit:
+    def fit(
+        self, survey: lce.Survey, /, *, start: Mapping[str, Any] | None = None
+    ) -> CircleBackFit:
         """Estimate the parameters. Starting values come from the data, unless `start` has them."""
         if isinstance(survey, lce.Survey):
             check_repeats(survey.design)
-        return cast(Fit, super().fit(survey, start=start))
+        return cast(CircleBackFit, super().fit(survey, start=start))
 
     def simulate(
         self,
