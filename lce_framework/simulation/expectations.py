@@ -66,7 +66,7 @@ class _Line:
         if parts.across:
             x, step = _across((site.first, site.second)[observer - 1], _BINS * _MAX_NODES)
             look, bins = Search(conditions, search.repeat(len(x)), x >= 0), _BINS
-            chance = look(batch.detection, abs(x)) * np.ones((len(x), 1))
+            chance: Floats = look(batch.detection, abs(x)) * np.ones((len(x), 1))
         else:
             chance = Search(conditions, search)(batch.detection)
         seen: Floats = expand(state, batch.animal.index, 3) * expand(
