@@ -1,6 +1,5 @@
 """`lce binned`."""
 
-import re
 from typing import Any
 
 import attrs
@@ -10,9 +9,11 @@ from lce_framework import Sightings
 from lce_framework.toolkit import (
     Output,
     QuantityType,
+    edges_option,
     fit_output,
     fix_option,
     formula_option,
+    goodness_option,
     sightings_input,
     with_units,
 )
@@ -21,17 +22,6 @@ from lce_plugins.binned.model import DEPENDENCES, METHODS, STARTS, VARIANCES, Mo
 from lce_plugins.binned.process import model_parameters
 
 _LENGTH = QuantityType("length")
-
-
-def _edges(ctx: click.Context, param: click.Parameter, text: str | None) -> list[str] | None:
-    if text is None:
-        return None
-    return [_LENGTH.convert(_zero_in_m(edge), param, ctx) for edge in text.split(",")]
-
-
-def _zero_in_m(text: str) -> str:
-    """Give a bare 0 a unit, as it is the same in all."""
-    return "0 m" if re.fullmatch(r"\s*0(\.0*)?\s*", text) else text
 
 
 @click.command("binned")
@@ -46,9 +36,7 @@ def _zero_in_m(text: str) -> str:
     "--dependence", type=click.Choice(DEPENDENCES), help="Between the observers.  [default: point]"
 )
 @click.option("--independent-at", type=_LENGTH, help="Where point dependence vanishes, such as 0m.")
-@click.option(
-    "--bins", metavar="EDGES", callback=_edges, help="Unless those of the data, as in 0m,40m,80m."
-)
+@edges_option("--bins", "Unless those of the data, as in 0m,40m,80m.")
 @click.option(
     "--latent-bins", type=int, help="Bins from the trackline outward.  [default: 3 past the strip]"
 )
@@ -72,7 +60,7 @@ def _zero_in_m(text: str) -> str:
 @click.option("--starts", type=click.Choice(STARTS), help="[default: several]")
 @click.option("--floors", is_flag=True, help="Add the published floors to the kernels.")
 @click.option("--variance", type=click.Choice(VARIANCES), help="[default: published]")
-@click.option("--goodness-of-fit", is_flag=True, help="Test the fit by simulation.")
+@goodness_option
 @fit_output
 def command(
     sightings: Sightings,
@@ -89,8 +77,6 @@ def command(
             raise click.UsageError("Give --moving or --all-moving, not both.")
         given["moving"] = None
     model = Model(**given)
-    scales = {name for name in fixed if not name.startswith("dependence")}
-    fixed = {name: _zero_in_m(text) if name in scales else text for name, text in fixed.items()}
     fit = attrs.evolve(model, fixed=with_units(fixed, model_parameters(model))).fit(sightings)
     tests = {"goodness_of_fit": fit.goodness_of_fit(seed=output.seed)} if goodness_of_fit else {}
     output.show(fit, **tests)
