@@ -3,8 +3,9 @@
 import subprocess
 import sys
 
-import lce_framework as lce
 from peers import best_time, reference_file, time_r, verdict
+
+import lce_framework as lce
 
 DESIGN = {"length": "1100km", "half_width": "125m", "lag": "248s", "speed": "100knots"}
 

@@ -7,9 +7,9 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from peers import verdict
 
 import lce_framework as lce
-from peers import verdict
 
 FLIGHT = {"half_width": "125 m", "lag": "20 s", "speed": "100 knots"}
 TAU, GAMMA, SIGMA = {"tau": "110 s"}, 0.8, 0.015

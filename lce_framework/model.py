@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import attrs
 import numpy as np
 
+from lce_framework.arrays import Floats
 from lce_framework.components.availability import Availability
 from lce_framework.components.detection import Detection
 from lce_framework.components.enumerator import Enumerator
@@ -86,7 +87,7 @@ class Model:
         for name, error in self.fixed_se.items():
             if name not in self.fixed or isinstance(self.fixed[name], list | tuple):
                 raise ModelError(f"fixed_se gives '{name}' an error, so fix it at a single value.")
-            if not 0 < known[name].parse(self.fixed[name]) != 1 and known[name].link == "logit":
+            if known[name].link == "logit" and known[name].parse(self.fixed[name]) in (0, 1):
                 raise ModelError(f"{name} is fixed at its limit, where it has no standard error.")
             _positive(error, known[name].dimension, f"The standard error of {name}")
         if self.d_max is not None:
@@ -118,7 +119,7 @@ class Model:
     def log_likelihood(self, survey: Survey, /, **values: Any) -> float:
         """Evaluate the log-likelihood. The values are as for `simulate`."""
         problem = fitting.Problem(self, survey, *self._hold(values))
-        theta = _point(problem.parameters, values)
+        theta = point_of(problem.parameters, values)
         value, approximated = fitting.evaluate(problem, theta)
         doubts = problem.movement_warnings(theta)
         if approximated:
@@ -150,7 +151,7 @@ class Model:
             )
         sectors = Sectors(design, self.sector_length) if self.sector_length else None
         conditions = Conditions(design, self.parts, *self._hold(values), sectors)
-        theta = _point(conditions.parameters, values)
+        theta = point_of(conditions.parameters, values)
         return simulate(
             conditions, theta, self.marks, frequencies or {}, np.random.default_rng(seed)
         )
@@ -179,7 +180,8 @@ def _owner(key: str) -> str:
     return re.split(r"[:\[]", key)[0]
 
 
-def _point(parameters: ParameterSet, values: Mapping[str, Any]) -> Any:
+def point_of(parameters: ParameterSet, values: Mapping[str, Any]) -> Floats:
+    """Return the `theta` that gives these values, all of which must be there."""
     given = {key: value for key, value in values.items() if _owner(key) in parameters.free}
     parameters.check_names(given)
     cells = [name for name in parameters.estimands() if "[" in name.partition(":")[0]]

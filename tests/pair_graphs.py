@@ -1,7 +1,6 @@
 """Graphs of candidate pairs, with weights, for testing and timing the enumerators."""
 
 import numpy as np
-from hypothesis import strategies as st
 
 from lce_framework import PairGraph
 from lce_framework.arrays import expand_ranges
@@ -43,21 +42,3 @@ def survey(detections, density, *, seed=0, reach=5.0, again=0.75):
     peak = again / (sd * np.sqrt(2 * np.pi) * rate * (1 - again) ** 2)
     log_weights = np.log(peak) - 0.5 * ((two[second] - one[first]) / sd) ** 2
     return PairGraph(n_first=n, n_second=n, first=first, second=second), log_weights
-
-
-MODERATE = st.floats(-4, 4)
-EXTREME = st.one_of(
-    st.floats(-LOG_HUGE, LOG_HUGE), MODERATE, st.sampled_from([-np.inf, -LOG_HUGE, LOG_HUGE])
-)
-
-
-@st.composite
-def weighted_graphs(draw, weights=MODERATE, most=5):
-    """Any bipartite graph of up to `most` detections a side, its pairs in any order."""
-    n_first, n_second = draw(st.integers(0, most)), draw(st.integers(0, most))
-    cells = draw(st.permutations(range(n_first * n_second)))
-    cells = np.array(cells[draw(st.integers(0, len(cells))) :], dtype=int)
-    first, second = np.divmod(cells, max(n_second, 1))
-    log_weights = draw(st.lists(weights, min_size=len(cells), max_size=len(cells)))
-    graph = PairGraph(n_first=n_first, n_second=n_second, first=first, second=second)
-    return graph, np.array(log_weights, dtype=float)

@@ -1,7 +1,8 @@
 """The whole test suite of the example plugin."""
 
-import lce_framework as lce
 from lce_deep_diver import BusySets, DeepDiver
+
+import lce_framework as lce
 from lce_framework import testing
 
 

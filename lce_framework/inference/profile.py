@@ -18,6 +18,9 @@ from lce_framework.inference.parameters import Estimand
 # A quantity that can move this far on its link scale, a factor of 10⁷, is not limited by the data.
 _FAR = 16.0
 _MAX_STEPS = 60
+# The last step of each search is taken without being checked. Newton's method converges so fast
+# that these leave a limit within about 0.001 standard errors.
+_NEAR, _GAIN_LEFT = 0.06, 0.005
 
 
 @attrs.frozen(eq=False)
@@ -87,7 +90,7 @@ class Profile:
             theta = theta + np.clip((position - here.value) / rate, -2, 2) * normal
         return theta * np.nan
 
-    def _solve(self, position: float, guess: Floats, tolerance: float) -> _Point | None:
+    def _solve(self, position: float, guess: Floats) -> _Point | None:
         """Maximise on the surface where the quantity is at `position`."""
         normal = self._normal(guess)
         if not np.isfinite(normal).all():
@@ -110,7 +113,7 @@ class Profile:
             seen[u.tobytes()] = theta, tangents, float(gradient @ outward), cross, outward
             return Expansion(value, gradient @ tangents, tangents.T @ hessian @ tangents)
 
-        summit = climb(restricted, np.zeros(basis.shape[1]), tolerance=tolerance)
+        summit = climb(restricted, np.zeros(basis.shape[1]), tolerance=_GAIN_LEFT)
         if not summit.converged:
             return None
         theta, tangents, slope, cross, outward = seen[summit.theta.tobytes()]
@@ -123,13 +126,13 @@ class Profile:
             outward + tangents @ np.linalg.solve(stiffness, cross),
         )
 
-    def advance(self, known: _Point, position: float, tolerance: float = 1e-3) -> _Point | None:
+    def advance(self, known: _Point, position: float) -> _Point | None:
         """Solve at a new position, starting from the best guess that a known point gives."""
         step = (position - known.position) * known.tangent
         guess = known.theta + step / max(1.0, float(np.linalg.norm(step)) / 2)
         try:
             with np.errstate(all="ignore"):
-                point = self._solve(position, guess, tolerance)
+                point = self._solve(position, guess)
         except EnumerationError:
             return None
         if point is not None:
@@ -162,7 +165,7 @@ class Profile:
             root = math.sqrt(2 * max(top.value - point.value, 0.0))
             rate = -side * point.slope / root if root > 1e-3 else 0.0
             newton = distance + (z - root) / rate if rate > 1e-9 else math.inf
-            if abs(root - z) < 0.01 and abs(newton - distance) < 0.05 and newton <= farthest:
+            if abs(root - z) < _NEAR and abs(newton - distance) < 0.05 and newton <= farthest:
                 return self.natural(point, self.centre + side * newton), "found"
             if root < z and distance >= farthest:
                 return self.natural(point, point.position), "bound"

@@ -16,7 +16,7 @@ from lce_framework.data.survey import Survey
 from lce_framework.errors import LCEWarning, ModelError, suggest
 from lce_framework.likelihood.fitting import Problem
 from lce_framework.likelihood.marks import mark_parameter
-from lce_framework.model import Model, _point
+from lce_framework.model import Model, point_of
 from lce_framework.results import text
 from lce_framework.results.display import plain
 from lce_framework.simulation.expectations import Expectations
@@ -83,7 +83,7 @@ class Forecast:
         columns = ["observer", "along", *model.parts.detection.columns, *["across"] * model.across]
         nothing = pd.DataFrame({name: np.zeros(0) for name in columns})
         problem = Problem.to_fit(plain_model, Survey(nothing, self.design))
-        return problem, _point(problem.parameters, fixed | values), occupied
+        return problem, point_of(problem.parameters, fixed | values), occupied
 
     @functools.cached_property
     def _expected(self) -> Expectations:

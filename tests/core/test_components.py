@@ -1,5 +1,7 @@
 """Every bundled component keeps its contract, and a wrong one is told what is wrong."""
 
+from pathlib import Path
+
 import attrs
 import numpy as np
 import pytest
@@ -50,6 +52,13 @@ def test_enumerators(name):
 
 def test_the_model():
     testing.check_estimator(model(), line())
+
+
+@pytest.mark.filterwarnings("ignore::lce_framework.LCEWarning")
+@pytest.mark.parametrize("name", bundled("estimator"))
+def test_estimators(name):
+    saved = lce.load(Path(__file__).parents[1] / "results" / "fixtures" / "v1" / f"{name}.json")
+    testing.check_estimator(saved.model, saved.data)
 
 
 class Leaky(Brownian):

@@ -5,10 +5,11 @@ import pytest
 import twins
 from hypothesis import given
 from numpy.testing import assert_allclose
-from pair_graphs import EXTREME, LOG_HUGE, complete, from_matrix, shuffled, survey, weighted_graphs
+from pair_graphs import LOG_HUGE, complete, from_matrix, shuffled, survey
 from scipy.linalg import block_diag
 
 from lce_framework import EnumerationError, LCEWarning
+from lce_framework.testing import brute_force, weighted_graphs
 from lce_plugins.enumerators import Auto, Bethe, Sweep
 
 
@@ -82,11 +83,11 @@ def test_a_tight_cluster_stays_close_to_exact(n, level):
 
 
 @pytest.mark.filterwarnings("ignore::lce_framework.LCEWarning")
-@given(weighted_graphs(EXTREME))
+@given(weighted_graphs(extreme=True))
 def test_extreme_weights_stay_close_to_exact(case):
     graph, log_weights = case
     log_z, probabilities = Bethe().prepare(graph)(log_weights)
-    assert log_z == pytest.approx(twins.brute_force(graph, log_weights)[0], abs=1.5)
+    assert log_z == pytest.approx(brute_force(graph, log_weights)[0], abs=1.5)
     assert np.isfinite(probabilities).all()
     assert not probabilities[log_weights == -np.inf].any()
 

@@ -5,10 +5,12 @@ import pytest
 import twins
 from hypothesis import given
 from numpy.testing import assert_array_equal
-from pair_graphs import EXTREME, complete, from_matrix, survey, weighted_graphs
+from pair_graphs import complete, from_matrix, survey
 from scipy import special, stats
 
 from lce_framework import DataError
+from lce_framework.testing import brute_force, weighted_graphs
+from lce_framework.testing.enumerators import pairings
 from lce_plugins.enumerators import Auto, Backtracking, Bethe, Sweep
 
 ALL = [Auto(), Backtracking(), Bethe(), Sweep()]
@@ -19,10 +21,10 @@ def assert_binomial(counts, n, probabilities):
     assert np.minimum(*tails).min(initial=1) > 1e-7
 
 
-@given(weighted_graphs(EXTREME))
+@given(weighted_graphs(extreme=True))
 def test_draws_are_pairings_and_exact_ones_match_the_probabilities(case):
     graph, log_weights = case
-    probabilities = np.minimum(twins.brute_force(graph, log_weights)[1], 1)
+    probabilities = np.minimum(brute_force(graph, log_weights)[1], 1)
     for enumerator in ALL:
         n = 10 if enumerator == Bethe() else 300
         draws = enumerator.prepare(graph).sample(log_weights, n, np.random.default_rng(0))
@@ -39,7 +41,7 @@ def test_draws_are_pairings_and_exact_ones_match_the_probabilities(case):
 def test_whole_pairings_come_with_their_own_frequencies(enumerator, level):
     graph = from_matrix(np.array([[1, 1, 1, 0], [1, 1, 1, 0], [1, 1, 1, 0], [0, 0, 0, 1]]))
     log_weights = level + np.random.default_rng(0).uniform(-1, 1, graph.n_pairs)
-    table = twins.pairings(graph)
+    table = pairings(graph)
     expected = special.softmax(twins.pairing_log_weights(table, log_weights))
     draws = enumerator.prepare(graph).sample(log_weights, 8000, np.random.default_rng(1))
     for half in np.split(draws, 2):  # so the order of the draws is random too

@@ -4,32 +4,23 @@ import math
 
 import numpy as np
 import pytest
-import twins
 from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
-from pair_graphs import (
-    EXTREME,
-    LOG_HUGE,
-    MODERATE,
-    complete,
-    from_matrix,
-    shuffled,
-    survey,
-    weighted_graphs,
-)
+from pair_graphs import LOG_HUGE, complete, from_matrix, shuffled, survey
 
 from lce_framework import EnumerationError, PairGraph
+from lce_framework.testing import brute_force, weighted_graphs
 from lce_plugins.enumerators import Auto, Backtracking, Sweep
 
 EXACT = [Auto(), Backtracking(), Sweep()]
 
 
-@pytest.mark.parametrize("weights", [MODERATE, EXTREME], ids=["moderate", "extreme"])
-def test_equal_brute_force(weights):
-    @given(weighted_graphs(weights))
+@pytest.mark.parametrize("extreme", [False, True], ids=["moderate", "extreme"])
+def test_equal_brute_force(extreme):
+    @given(weighted_graphs(extreme=extreme))
     def check(case):
         graph, log_weights = case
-        log_z, probabilities = twins.brute_force(graph, log_weights)
+        log_z, probabilities = brute_force(graph, log_weights)
         for enumerator in EXACT:
             pairing_sum = enumerator.prepare(graph)
             found = pairing_sum(log_weights)

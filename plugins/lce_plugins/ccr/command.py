@@ -9,6 +9,7 @@ from lce_framework.toolkit import (
     fit_output,
     fix_option,
     formula_option,
+    goodness_option,
     survey_input,
     tau_option,
     with_tau,
@@ -40,7 +41,7 @@ from lce_plugins.ccr.model import MIN_REPLICATES, Model
     show_default=True,
     help="The size of the bootstrap behind the intervals.",
 )
-@click.option("--goodness-of-fit", is_flag=True, help="Test the fit by simulation.")
+@goodness_option
 @fit_output
 def command(
     survey: lce.Survey,

@@ -40,7 +40,7 @@ def _coordinates(fit: lce.Fit) -> dict[str, float]:
 
 
 @attrs.frozen(kw_only=True, eq=False, slots=False, repr=False)
-class Fit(lce.Fit):
+class CCRFit(lce.Fit):
     """A CCR fit. It maximises no true likelihood, so it has no AIC and errors are by bootstrap."""
 
     model: "Model"
@@ -91,7 +91,7 @@ class Fit(lce.Fit):
         if kind == "transect":
             self.data.check_replicated("A bootstrap over transects")
 
-    def replicate(self, kind: str, rng: np.random.Generator) -> "Fit":
+    def replicate(self, kind: str, rng: np.random.Generator) -> "CCRFit":
         survey = self.data.resample(rng) if kind == "transect" else self.simulate(seed=rng)
         return self.model.fit(survey)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 import lce_framework as lce
 from lce_framework.toolkit import Optimum, Quantity, choose_seed, parse_quantity
-from lce_plugins.ccr.fit import Fit
+from lce_plugins.ccr.fit import CCRFit
 from lce_plugins.ccr.palm import Palm
 
 if TYPE_CHECKING:
@@ -89,8 +89,8 @@ class Model:
                 )
         return Palm(self._animals, survey, self._radius, labelled)
 
-    def _result(self, survey: lce.Survey, palm: Palm, optimum: Optimum) -> Fit:
-        return Fit(
+    def _result(self, survey: lce.Survey, palm: Palm, optimum: Optimum) -> CCRFit:
+        return CCRFit(
             model=self,
             data=survey,
             parameters=palm.parameters,
@@ -99,12 +99,14 @@ class Model:
             palm=palm,
         )
 
-    def fit(self, survey: lce.Survey, /, *, start: Mapping[str, Any] | None = None) -> Fit:
+    def fit(self, survey: lce.Survey, /, *, start: Mapping[str, Any] | None = None) -> CCRFit:
         """Estimate the parameters. The bootstrap runs when an interval is first asked for."""
         palm = self._palm(survey)
         return self._result(survey, palm, palm.search(start or {})).announce()
 
-    def restore(self, survey: lce.Survey, optimum: Optimum, settings: Mapping[str, Any], /) -> Fit:
+    def restore(
+        self, survey: lce.Survey, optimum: Optimum, settings: Mapping[str, Any], /
+    ) -> CCRFit:
         """Rebuild a fit from what was saved."""
         return self._result(survey, self._palm(survey), optimum)
 
