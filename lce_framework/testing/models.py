@@ -8,6 +8,7 @@ from typing import Any
 
 import attrs
 import click
+import numpy as np
 
 from lce_framework.components.estimator import Estimator
 from lce_framework.data.design import Design
@@ -66,8 +67,8 @@ def check_estimator(model: Estimator, data: Any) -> None:
     expect(~outside, "An estimate lies outside its own interval.")
     json.dumps(fit.to_dict(interval=interval), allow_nan=False)
     expect(fit.title in fit.to_text(interval=interval), "The printed fit must show its title.")
-    slope = fit.objective()(fit.optimum.theta).gradient
-    gain = slope @ fit.optimum.covariance @ slope / 2
+    _, slope, hessian = fit.objective()(fit.optimum.theta)
+    gain = slope @ np.linalg.pinv(-hessian) @ slope / 2
     expect_close(gain, 0.0, 0.01, "The estimate is not at the maximum of objective; the gain left")
     copies = {
         "restore": model.restore(data, fit.optimum, json.loads(json.dumps(dict(fit.settings)))),
