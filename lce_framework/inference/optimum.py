@@ -47,11 +47,17 @@ def maximise(objective: Objective, parameters: ParameterSet, starts: Iterable[Fl
             "These data are impossible under this model at its starting values. Check the fixed "
             "values and their units, and that the design describes the data."
         )
+    others = lower_maxima((s.value for s in summits if s.converged), best.value)
+    return attrs.evolve(examine(objective, parameters, best), other_maxima=others)
+
+
+def lower_maxima(values: Iterable[float], best: float) -> tuple[float, ...]:
+    """Return the distinct log-likelihoods below the best, highest first."""
     others: list[float] = []
-    for value in sorted((s.value for s in summits if s.converged), reverse=True):
-        if value < (others[-1] if others else best.value) - _DISTINCT_MAXIMA:
+    for value in sorted(values, reverse=True):
+        if value < (others[-1] if others else best) - _DISTINCT_MAXIMA:
             others.append(value)
-    return attrs.evolve(examine(objective, parameters, best), other_maxima=tuple(others))
+    return tuple(others)
 
 
 def _ok(summit: Summit) -> bool:

@@ -1,19 +1,20 @@
 """Fits the model to a survey: starts, the search, and a d_max that leaves nothing out."""
 
+import contextlib
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from lce_framework.arrays import Floats
 from lce_framework.data.survey import Survey
-from lce_framework.errors import DataError, ModelError
-from lce_framework.inference.optimum import Optimum, maximise, spectrum
+from lce_framework.errors import DataError, EnumerationError, ModelError
+from lce_framework.inference.optimum import Optimum, lower_maxima, maximise, spectrum
 from lce_framework.inference.parameters import Fixed
 from lce_framework.likelihood.conditions import Conditions
 from lce_framework.likelihood.sectors import Sectors, default_sector_length
-from lce_framework.likelihood.starting import close_pairs, typical_lag
+from lce_framework.likelihood.starting import Excess, close_pairs, typical_lag
 from lce_framework.likelihood.total import Likelihood, Pairing
 from lce_framework.likelihood.weights import Weights
 from lce_framework.pairs.candidates import neighbours
@@ -25,6 +26,9 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-3  # The most that widening d_max may add to log L.
 _CLEAR = 4.0  # An excess of close pairs this many standard errors high needs no other start.
 _ROUNDS = 8
+# Detections within d_max of one by the other observer: cheap to sum, and near an exact sum's limit.
+_FEW, _COSTLY = 8, (24, 60)
+_ROUGH_SHARE = 0.003  # Of duplicates, left out by a rough d_max.
 _INSIDE = 0.45  # A probability of 0.9, as a folded coordinate.
 _UNINFORMED = 0.1
 
@@ -83,13 +87,20 @@ class Problem:
         slowest = float(design.column("speed")[design.stretches(2).row].min())
         return list(parts.movement.warnings(values, typical_lag(self.survey), slowest))
 
-    def first_d_max(self, theta: Floats) -> float:
-        """Return the user's d_max, or one that will probably do, with room to spare if cheap."""
+    def first_d_max(self, theta: Floats, *, rough: bool = False) -> float:
+        """Return the user's d_max, or one that will probably do, with room to spare if cheap.
+
+        Near the limit of an exact sum the cost rises steeply with d_max, so there a `rough` one
+        is only enough to approach the maximum.
+        """
         if self.model.d_max is not None:
             return parse_quantity(self.model.d_max, "length", "d_max")
         roomy = 1.5 * self.reach(theta)
         starts, stops = neighbours(self.survey, roomy)
-        return roomy if (stops - starts).max(initial=0) <= 8 else roomy / 1.5
+        crowd = (stops - starts).max(initial=0)
+        if rough and _COSTLY[0] < crowd < _COSTLY[1]:
+            return self.conditions.reach(theta, _ROUGH_SHARE)[0]
+        return roomy if crowd <= _FEW else roomy / 1.5
 
     def check_d_max(
         self, likelihood: Likelihood, theta: Floats, pairing: Pairing
@@ -126,11 +137,13 @@ def _check_detections(survey: Survey) -> None:
         )
 
 
-def _starts(problem: Problem, given: Mapping[str, Any]) -> tuple[list[Floats], Likelihood]:
+def _starts(
+    problem: Problem, given: Mapping[str, Any], excess: Excess
+) -> tuple[list[Floats], Likelihood]:
     """Return starting points, and a likelihood whose d_max suits them."""
     survey, parts, parameters = problem.survey, problem.conditions.parts, problem.parameters
     parameters.check_names(given)
-    excess, lag = close_pairs(survey), typical_lag(survey)
+    lag = typical_lag(survey)
     shared = {name: problem.model.fixed[name] for name in problem.model.fixed_se}
     if parts.across:
         shared |= parts.detection.start(np.abs(problem.weights.located.across))
@@ -142,7 +155,7 @@ def _starts(problem: Problem, given: Mapping[str, Any]) -> tuple[list[Floats], L
         spread = max(variance - 2 * parts.position_error**2, variance / 10) ** 0.5
         guesses.append({**shared, **parts.movement.start(spread, lag), "density": 1.0, **given})
     starts = [parameters.point(guess) for guess in guesses]
-    likelihood = problem.likelihood(problem.first_d_max(starts[0]))
+    likelihood = problem.likelihood(problem.first_d_max(starts[0], rough=True))
     if "density" in parameters.free and not any(name.startswith("density") for name in given):
         animals = len(survey) - min(excess.duplicates, len(survey) / 2)
         expected = problem.weights.expected(starts[0])
@@ -152,16 +165,40 @@ def _starts(problem: Problem, given: Mapping[str, Any]) -> tuple[list[Floats], L
     return starts, likelihood
 
 
-def fit(problem: Problem, start: Mapping[str, Any]) -> tuple[Optimum, Likelihood, Pairing, float]:
-    """Maximise the likelihood. Also return the most that a wider d_max could add to log L."""
+class Search(NamedTuple):
+    """The end of a search. `loss` is the most that a wider d_max could add to log L."""
+
+    optimum: Optimum
+    likelihood: Likelihood
+    pairing: Pairing
+    loss: float
+
+
+def fit(problem: Problem, start: Mapping[str, Any]) -> Search:
+    """Maximise the likelihood, from each spread of duplicates that the close pairs suggest."""
     _check_detections(problem.survey)
-    starts, likelihood = _starts(problem, start)
+    likeliest, *rivals = close_pairs(problem.survey)
+    searches = [_search(problem, start, likeliest)]
+    if start or not rivals:
+        return searches[0]
+    with contextlib.suppress(EnumerationError):  # A wide rival may be past an exact sum's limit.
+        searches.append(_search(problem, start, rivals[0]))
+    best = max(searches, key=lambda each: (each.optimum.converged, each.optimum.log_likelihood))
+    values = [each.optimum.log_likelihood for each in searches if each.optimum.converged]
+    values += best.optimum.other_maxima
+    others = lower_maxima(values, best.optimum.log_likelihood)
+    return best._replace(optimum=attrs.evolve(best.optimum, other_maxima=others))
+
+
+def _search(problem: Problem, start: Mapping[str, Any], excess: Excess) -> Search:
+    """Climb, and change d_max until it suits the summit."""
+    starts, likelihood = _starts(problem, start, excess)
     automatic, first = problem.model.d_max is None, starts[0]
     for attempt in range(_ROUNDS):
         optimum = maximise(likelihood, problem.parameters, starts)
         pairing = likelihood.at(optimum.theta)
         if not optimum.converged:
-            return optimum, likelihood, pairing, 0.0
+            return Search(optimum, likelihood, pairing, 0.0)
         loss, d_max = problem.check_d_max(likelihood, optimum.theta, pairing)
         if loss >= TOLERANCE:
             d_max = min(max(d_max, problem.reach(optimum.theta)), 4 * likelihood.d_max)
@@ -174,7 +211,7 @@ def fit(problem: Problem, start: Mapping[str, Any]) -> tuple[Optimum, Likelihood
         ):
             break
         starts, likelihood = [optimum.theta], problem.likelihood(d_max)
-    return _check_design(problem, likelihood, optimum, first), likelihood, pairing, loss
+    return Search(_check_design(problem, likelihood, optimum, first), likelihood, pairing, loss)
 
 
 def _check_design(

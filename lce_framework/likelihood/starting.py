@@ -3,12 +3,15 @@
 import attrs
 import numpy as np
 
+from lce_framework.arrays import Floats
 from lce_framework.data.survey import Survey
 
 _SAMPLE = 20_000
 _RATIO, _RADII = 1.6, 18
 _FASTEST = 0.03  # km/s, beyond any animal that a survey could follow.
 _WITHIN_ONE_SD = 0.683
+# A second peak of z is a rival if it is this high, this near the first, and beyond a dip this deep.
+_RIVAL_HEIGHT, _RIVAL_GAP, _RIVAL_DIP = 3.0, 2.0, 1.0
 
 
 @attrs.frozen
@@ -26,9 +29,19 @@ def typical_lag(survey: Survey) -> float:
     return float(np.average(survey.design.column("lag")[two.row], weights=two.end - two.start))
 
 
-def close_pairs(survey: Survey) -> Excess:
+def _peaks(z: Floats) -> list[int]:
+    """Return the highest peak, and its rival if it has one."""
+    best = int(z.argmax())
+    dips = np.r_[np.minimum.accumulate(z[best::-1])[:0:-1], np.minimum.accumulate(z[best:])]
+    rivals = np.where(z - dips > _RIVAL_DIP, z, -np.inf)
+    high = rivals.max() > max(_RIVAL_HEIGHT, z[best] - _RIVAL_GAP)
+    return [best, int(rivals.argmax())] if high else [best]
+
+
+def close_pairs(survey: Survey) -> list[Excess]:
     """Find the distance within which the two observers' detections crowd together most clearly.
 
+    In a dense survey chance can crowd them as clearly at another distance, which then comes second.
     Each radius is compared with the ring around it, so patchy density is not taken for movement.
     """
     design, one, two = survey.design, survey.seen(1), survey.seen(2)
@@ -47,12 +60,14 @@ def close_pairs(survey: Survey) -> Excess:
     share = effort[:-2] / np.maximum(ring_effort, 1e-12)
     excess = pairs[:-2] - ring_pairs * share
     z = np.where(share < 10, excess / np.sqrt(pairs[2:] * share + 1), 0.0)
-    best = int(z.argmax())
-    if z[best] <= 0:
-        return Excess(1e-3 * lag, 0.0, 0.0)
-    # Look a little farther out, to take in the tails, unless chance pairs swamp them there.
-    best += int(best + 1 < len(z) and z[best + 1] > 0.75 * z[best])
-    chance = ring_pairs[best] / ring_effort[best] * effort[: best + 1]
-    growth = np.maximum.accumulate(pairs[: best + 1] - chance)
-    radius = np.exp(np.interp(excess[best] * _WITHIN_ONE_SD, growth, np.log(radii[: best + 1])))
-    return Excess(float(radius), float(excess[best] * stride), float(z.max()))
+    if z.max() <= 0:
+        return [Excess(1e-3 * lag, 0.0, 0.0)]
+    found = []
+    for peak in _peaks(z):
+        # Look a little farther out, to take in the tails, unless chance pairs swamp them there.
+        last = peak + int(peak + 1 < len(z) and z[peak + 1] > 0.75 * z[peak])
+        chance = ring_pairs[last] / ring_effort[last] * effort[: last + 1]
+        growth = np.maximum.accumulate(pairs[: last + 1] - chance)
+        radius = np.exp(np.interp(excess[last] * _WITHIN_ONE_SD, growth, np.log(radii[: last + 1])))
+        found.append(Excess(float(radius), float(excess[last] * stride), float(z[peak])))
+    return found

@@ -19,6 +19,7 @@ BORCHERS = (
     "capture history model for digital aerial surveys. Biometrics. doi:10.1111/biom.13403"
 )
 _FEW_DUPLICATES = 5
+_RIVAL_MAXIMUM = 3.0  # A maximum this near in log L could hold a share of a 95% or 99% interval.
 
 
 def _components(fit: "SurveyFit") -> str:
@@ -91,6 +92,13 @@ def warnings(fit: "SurveyFit", pairs: Candidates, probability: Floats) -> list[s
             f"Only about {duplicates:.1f} animals seem to have been seen by both observers, too "
             "few to say how many were missed. Check that both observers' positions have the same "
             "origin and units, and that the lag is right."
+        )
+    drops = [fit.optimum.log_likelihood - value for value in fit.optimum.other_maxima]
+    if drops and drops[0] < _RIVAL_MAXIMUM:
+        found.append(
+            f"The likelihood has another maximum, only {drops[0]:.2f} lower, so these data support "
+            "quite different estimates too. The intervals describe this maximum alone and may be "
+            "far too narrow. Fix the movement from other data, or add positions across the line."
         )
     tied = float(probability[pairs.gap == 0].sum())
     if tied >= max(1.0, 0.2 * duplicates) and not fit.model.parts.position_error:
