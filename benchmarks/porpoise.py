@@ -1,5 +1,6 @@
 """The porpoise fit against R's twoplane, and the whole `lce fit` process."""
 
+import os
 import subprocess
 import sys
 
@@ -21,6 +22,13 @@ cat("\n", took[["elapsed"]])
 """
 
 
+def process_time(*arguments: str) -> float:
+    """Time a Python process whose modules are already compiled, as they are once installed."""
+    cached = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
+    command = [sys.executable, *arguments]
+    return best_time(lambda: subprocess.run(command, check=True, capture_output=True, env=cached))
+
+
 def main() -> None:
     path = reference_file("porpoise.csv")
     if path is None:
@@ -40,9 +48,12 @@ def main() -> None:
             f"twoplane: {theirs:.1f} s, {ratio:.0f} times as long (2,000: {verdict(ratio >= 2000)})"
         )
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in DESIGN.items()]
-    command = [sys.executable, "-m", "lce_framework", "fit", str(path), *flags, "--tau=110s"]
-    whole = best_time(lambda: subprocess.run(command, check=True, capture_output=True))
-    print(f"The whole lce fit process: {whole:.2f} s (1.5 s: {verdict(whole < 1.5)})")
+    whole = process_time("-m", "lce_framework", "fit", str(path), *flags, "--tau=110s")
+    floor = process_time("-c", "import numpy, pandas, scipy.special")
+    print(
+        f"The whole lce fit process: {whole:.2f} s (1.5 s: {verdict(whole < 1.5)}), "
+        f"{whole / floor:.1f} times as long as importing NumPy, pandas and SciPy"
+    )
 
 
 if __name__ == "__main__":

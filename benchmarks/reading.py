@@ -2,22 +2,17 @@
 
 import functools
 import tempfile
-import timeit
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from peers import best_time, verdict
 
 from lce_framework.data.readers import read_sightings, read_survey
 
 ROWS = 1_000_000
 TRANSECTS = 1_000
 TARGET_SECONDS = 5.0
-
-
-def best_time(task: Callable[[], object]) -> float:
-    return min(timeit.repeat(task, number=1, repeat=3))
 
 
 def detections(rng: np.random.Generator) -> pd.DataFrame:
@@ -64,12 +59,11 @@ def main() -> None:
             ("matched sightings, CSV", sightings, matched, ",", ".", "utf-8"),
         ):
             make(rng).to_csv(path, index=False, sep=sep, decimal=decimal, encoding=encoding)
-            ours = best_time(read)
+            ours = best_time(read, 3)
             plain = best_time(
                 functools.partial(pd.read_csv, path, sep=sep, decimal=decimal, encoding=encoding)
             )
-            verdict = "met" if ours < TARGET_SECONDS else "MISSED"
-            print(f"{name:<34}{ours:>8.2f}{ours / plain:>10.1f}  {verdict}")
+            print(f"{name:<34}{ours:>8.2f}{ours / plain:>10.1f}  {verdict(ours < TARGET_SECONDS)}")
 
 
 if __name__ == "__main__":

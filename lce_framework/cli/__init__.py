@@ -1,5 +1,7 @@
 """The `lce` command. A subcommand only parses, calls the library and writes."""
 
+import atexit
+import gc
 import importlib
 import io
 import sys
@@ -41,6 +43,7 @@ class _Commands(click.Group):
         return cast(click.Command, command)
 
     def main(self, *args: Any, **options: Any) -> Any:
+        atexit.register(gc.freeze)  # Collecting at exit would take a sixth of a short command.
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")

@@ -66,10 +66,9 @@ class Readings:
         mark: Mark = "," if "," in joined else "."
         if joined.translate(_PLAIN[mark]):
             return None
-        try:
-            values = np.array(
-                texts if mark == "." else [text.replace(",", ".") for text in texts], dtype=float
-            )
+        pointed = texts if mark == "." else joined.replace(",", ".").split("\n")
+        try:  # The shape differs if a cell holds a line break.
+            values = np.array(pointed, dtype=float).reshape(len(texts))
         except ValueError:
             return None
         if mark not in joined:
