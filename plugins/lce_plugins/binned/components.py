@@ -72,7 +72,8 @@ class BinnedMovement(Availability):
             kinds = {"moving in ": True, "stationary in ": False}
         return tuple(
             Place(
-                f"{prefix}bin {index - bins.first + 1}",
+                name=f"{prefix}bin {index - bins.first + 1}",
+                exposure="up",
                 distance=abs(float(midpoint)),
                 bins=bins,
                 index=index,
