@@ -3,7 +3,7 @@
 import click
 
 from lce_framework.cli.model_options import model_input
-from lce_framework.cli.options import goodness_option, survey_input
+from lce_framework.cli.options import assignments, goodness_option, survey_input, with_units
 from lce_framework.cli.output import Output, fit_output
 from lce_framework.data.survey import Survey
 from lce_framework.model import Model
@@ -12,10 +12,13 @@ from lce_framework.model import Model
 @click.command("fit")
 @survey_input
 @model_input()
+@assignments("--start", "start", "NAME=VALUE", "Start the search at this value.")
 @goodness_option
 @fit_output
-def command(survey: Survey, model: Model, goodness_of_fit: bool, output: Output) -> None:
+def command(
+    survey: Survey, model: Model, start: dict[str, str], goodness_of_fit: bool, output: Output
+) -> None:
     """Estimate density from two observers' unmatched detections."""
-    fit = model.fit(survey)
+    fit = model.fit(survey, start=with_units(start, model.parts.parameters))
     tests = {"goodness_of_fit": fit.goodness_of_fit(seed=output.seed)} if goodness_of_fit else {}
     output.show(fit, **tests)

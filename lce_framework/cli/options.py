@@ -185,6 +185,7 @@ design_input = option_group(
     "design",
     _design,
     *DESIGN,
+    *READING,
     click.option(
         "--transects", type=click.IntRange(1), help="The number of lines, each of --length."
     ),

@@ -1,6 +1,7 @@
 """What every fitting command does with its fit."""
 
 import json
+import os
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -9,6 +10,7 @@ import click
 
 from lce_framework.cli.options import Command, json_option, option_group, seed_option
 from lce_framework.results.display import plain
+from lce_framework.results.export import write_estimates
 from lce_framework.results.fit import Fit
 from lce_framework.results.saving import save
 
@@ -60,18 +62,45 @@ class Output:
         if self.out:
             save(fit, self.out, seed=self.seed if records else None, extras=records)
         if self.csv:
-            fit.to_csv(self.csv, **choice)
+            doubts = [each for record in records.values() for each in record.get("warnings", ())]
+            write_estimates(fit, self.csv, **choice, more_warnings=doubts)
         if self.report:
             from lce_framework.results.report import write_report
 
             write_report(fit, self.report, **choice, extras=shown)
 
 
+def _output(**options: Any) -> Output:
+    """Refuse, before any fitting, to write over a file that the command reads or also writes."""
+    used = {}
+    for name, value in click.get_current_context().params.items():
+        if name not in options and isinstance(value, str | os.PathLike):
+            for path in (str(value), str(value).rpartition("#")[0]):  # After # comes a sheet.
+                if os.path.isfile(path):
+                    used[_identity(path)] = "this command reads"
+    for flag in ("out", "csv", "report"):
+        if path := options[flag]:
+            if use := used.get(_identity(path)):
+                raise click.UsageError(
+                    f"--{flag} would replace {path}, which {use}. Choose another name."
+                )
+            used[_identity(path)] = f"--{flag} writes"
+    return Output(**options)
+
+
+def _identity(path: str) -> object:
+    """What two names of one file have in common."""
+    if not os.path.exists(path):
+        return os.path.normcase(os.path.realpath(path))
+    status = os.stat(path)
+    return status.st_dev, status.st_ino
+
+
 _PATH = click.Path(dir_okay=False)
 #: The options that every fitting command has, as `output`.
 fit_output: Callable[[Command], Command] = option_group(
     "output",
-    Output,
+    _output,
     json_option,
     click.option(
         "--interval", metavar="KIND", help="The kind of interval, such as profile, wald or robust."

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from lce_framework.arrays import Bools, Floats
+from lce_framework.errors import PluginError
 
 if TYPE_CHECKING:
     from lce_framework.components.movement import Movement
@@ -23,13 +24,22 @@ class State:
     """A hidden state of an availability process.
 
     `exposure` is what a detection model needs: "up" is in plain view, "down" is in the strip but
-    submerged or concealed, and "out" can never be seen. `distance` is for a state that is a
-    place: how far it is from the track, in km.
+    submerged or concealed, and "out" can never be seen. It may be left out only if it is the
+    state's name. `distance` is for a state that is a place: how far it is from the track, in km.
     """
 
     name: str
-    exposure: Exposure = attrs.field(default="up", validator=attrs.validators.in_(EXPOSURES))
+    exposure: Exposure = attrs.field(validator=attrs.validators.in_(EXPOSURES))
     distance: float | None = attrs.field(default=None, kw_only=True)
+
+    @exposure.default
+    def _named_exposure(self) -> str:
+        if self.name not in EXPOSURES:
+            raise PluginError(
+                f"The state '{self.name}' must say whether it can be seen, as in "
+                f"State('{self.name}', 'down'). The choices are {', '.join(EXPOSURES)}."
+            )
+        return self.name
 
 
 @attrs.frozen(eq=False)

@@ -59,8 +59,8 @@ def _impossible(name: str, value: float) -> str:
     _, unit, others = _IMPOSSIBLE[name]
     meant = " or ".join(f"'{value:g} {other}'" for other in others)
     return (
-        f"a {name} of {value:g} {unit} is impossible (a bare number is in {unit}). "
-        f"{f'Did you mean {meant}? ' if meant else ''}Give the unit."
+        f"a {name} of {value:g} {unit} is impossible. "
+        f"{f'Did you mean {meant}? ' if meant else ''}A number with no unit is in {unit}."
     )
 
 
@@ -204,6 +204,9 @@ def stratum_areas(
         table.require(problems, "stratum", "area")
         problems.raise_any()
         sources.append((table, table.labels(problems, "stratum")))
+    if "stratum" not in effort and any((labels != ONLY_LABEL).any() for _, labels in sources):
+        effort.require(problems, "stratum")
+        problems.raise_any()
     found: dict[str, float] = {}
     for table, labels in sources:
         values = table.numbers(problems, "area")

@@ -105,9 +105,9 @@ def inspect_file(
 
 def _inspect_sightings(found: Inspection, options: dict[str, Any]) -> None:
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", LCEWarning)  # The same doubts are among the notes.
+        warnings.simplefilter("ignore", LCEWarning)  # They are listed below.
         sightings = read_sightings(found.file, **options)
-    found.take_notes(sightings.notes)
+    found.take_notes((*sightings.notes, *map(Doubt, sightings.warnings)))
     units = (sightings.distance_unit, sightings.effort_unit, sightings.area_unit)
     found.units = {c: u for c, u in zip(("distance", "effort", "area"), units, strict=True) if u}
     found.summary = [line for line in str(sightings).splitlines() if line not in sightings.notes]

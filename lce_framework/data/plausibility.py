@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lce_framework.data.design import Design
+from lce_framework.data.magnitudes import doubt_coverage, doubt_sizes
 from lce_framework.data.table import Table
 from lce_framework.errors import DataError
 
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
     from lce_framework.data.detections import Seen
 
 _BY_CHANCE = 1e-6
+_SURPRISE = 1e-4  # Every survey is checked, so a false warning must be rare.
+_MATERIAL = 0.01  # The share of an observer's detections that could bias density.
+_LEAST_ONWARD = 0.3  # The chance that a run goes on, which a small survey may understate.
 
 
 def explain_off_effort(design: Design, seen: Sequence["Seen"]) -> str:
@@ -88,3 +92,66 @@ def doubts(table: Table, design: Design, seen: Sequence["Seen"]) -> Iterator[str
                 "detection at exactly this position. Each counts as a separate group, so remove "
                 "any that was entered twice."
             )
+    yield from _silent_observer(table, design, seen)
+    yield from _repeated_effort(design, seen)
+    yield from doubt_coverage(design.covered_area(1), sum(design.areas.values()))
+    if "size" in table:
+        yield from doubt_sizes(table, table.frame["size"].to_numpy(dtype=float))
+
+
+def _silent_observer(table: Table, design: Design, seen: Sequence["Seen"]) -> Iterator[str]:
+    """Look for long runs of one observer's detections where both were searching.
+
+    Their lengths are taken as geometric. Duplicates make long runs rarer still.
+    """
+    shared = [design.nearest(2 - i, each.transect, each.along)[1] for i, each in enumerate(seen)]
+    counts = np.array([each.sum() for each in shared])
+    if not counts.all():
+        return
+    transect, along, row = (
+        np.concatenate([getattr(each, name)[kept] for each, kept in zip(seen, shared, strict=True)])
+        for name in ("transect", "along", "row")
+    )
+    order = np.argsort(design.key(transect, along), kind="stable")
+    second = order >= counts[0]
+    starts = np.flatnonzero(np.r_[True, second[1:] != second[:-1]])
+    lengths, by = np.diff(starts, append=len(order)), second[starts].astype(int)
+    runs = np.bincount(by, minlength=2)
+    goes_on = np.clip(1 - runs / counts, _LEAST_ONWARD, counts / counts.sum())
+    log_chance = np.log(len(starts)) + (lengths - 1) * np.log(goes_on)[by]
+    for index in (0, 1):
+        rare = np.flatnonzero((log_chance < -1) & (by == index))
+        material = lengths[rare].sum() > _MATERIAL * counts[index]
+        if material and log_chance[rare].sum() < np.log(_SURPRISE):
+            longest = rare[lengths[rare].argmax()]
+            run = order[starts[longest] :][: lengths[longest]]
+            begin, end = (
+                f"{along[i]:.4g} km on transect '{design.transects[transect[i]]}'"
+                for i in run[[0, -1]]
+            )
+            yield (
+                f"{table.where(row[run])}: observer {2 - index} detected nothing from {begin} to "
+                f"{end}, while the other made these {len(run)} detections"
+                + f" (the longest of {len(rare)} such gaps)"
+                * (len(rare) > 1)
+                + ". If that observer was not recording, density is biased high: give the effort "
+                f"there to observer {index + 1} alone, with its 'observer' column."
+            )
+
+
+def _repeated_effort(design: Design, seen: Sequence["Seen"]) -> Iterator[str]:
+    """Look for rows that repeat an earlier one, and so lengthen a transect with empty line."""
+    if len(design.column("start")) == len(design.transects) or not len(seen[0]):
+        return
+    frame = design.table.frame.drop(columns=["start", "end"]).round({"length": 7})
+    repeated, own = frame.duplicated().to_numpy(), design.stretches(1)
+    for observer, each in zip((1, 2), seen, strict=True):
+        if repeated[design.stretches(observer).row[each.stretch]].any():
+            return
+    length = float((own.end - own.start)[repeated[own.row]].sum())
+    if len(seen[0]) * np.log1p(-length / design.length(1)) < np.log(100 * _SURPRISE):
+        yield (
+            f"{design.table.where(repeated)}: the same as an earlier row, and with no detections. "
+            f"Such rows follow one another along the transect, which adds {length:.4g} km of "
+            "effort. Remove any that was entered twice."
+        )

@@ -104,7 +104,7 @@ def read_sightings(
         columns=columns,
         observers=observers,
     )
-    _warn(sightings.notes)
+    _warn(map(Doubt, sightings.warnings))
     return sightings
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from lce_framework.arrays import Bools, Ints, expand_ranges
 from lce_framework.data import sighting_records as rules
 from lce_framework.data.layout import DISTANCE_NAMES, Layout, standardise_all
+from lce_framework.data.magnitudes import doubt_coverage, doubt_sizes
 from lce_framework.data.sighting_effort import PLACE, agreed_unit, collect_effort, look_up
 from lce_framework.data.survey import Survey
 from lce_framework.data.table import Doubt, Problems, Table
@@ -123,10 +124,7 @@ class Sightings:
         Problems(units.found + problems.found).raise_any()
         covariates = [c for c in table.frame.columns if c not in LAYOUTS["detections"].known]
         notes += rules.doubt_empty(table, effort.place, empty, covariates)
-        farthest = records["distance"].max()
-        if farthest * unit_factor(str(distance_unit), "length", "distance_unit") > _HORIZON:
-            where = f"{table.source}: distances reach {farthest:g} {distance_unit}"
-            notes.append(Doubt(f"{where}, which is beyond sight. Are they in metres?"))
+        notes += doubt_sizes(origin, records["size"].to_numpy(dtype=float))
         strata = effort.regions
         if effort.samples.empty:
             if records.empty:
@@ -169,6 +167,20 @@ class Sightings:
             samples,
             regions,
         )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What looks wrong with these data, though it may be right."""
+        found: list[str] = [note for note in self.notes if isinstance(note, Doubt)]
+        farthest = float(self.records["distance"].max())
+        reach = f"{self._origin.source}: distances reach {farthest:g} {self.distance_unit}"
+        width, lengths = farthest * self.distance_factor, self.transects["length"]
+        if width > _HORIZON:
+            found.append(f"{reach}, which is beyond sight. Are they in metres?")
+        elif width > lengths.max():
+            found.append(f"{reach}, more than the longest transect. Check the effort's unit.")
+        found += doubt_coverage(2 * width * lengths.sum(), self.strata["area"].sum())
+        return tuple(map(str, found))
 
     @property
     def binned(self) -> bool:

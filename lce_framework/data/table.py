@@ -92,6 +92,7 @@ class Table:
     `lines` holds each row's line in the file; without it a row is named by its index label.
     `factors` converts a column's numbers to km and s. `notes` tell the user how it was read.
     `design` holds any design values, such as the lag, that the file keeps beside its rows.
+    `renamed` gives the standard name that each of the user's headers now has.
     """
 
     frame: pd.DataFrame
@@ -100,6 +101,7 @@ class Table:
     factors: Mapping[str, float] = attrs.Factory(dict)
     notes: tuple[str, ...] = ()
     design: Mapping[str, float] = attrs.Factory(dict)
+    renamed: Mapping[str, str] = attrs.Factory(dict)
 
     @classmethod
     def of(cls, data: "pd.DataFrame | Table", source: str) -> "Table":
@@ -166,15 +168,22 @@ class Table:
         frame = self.frame
         if list(names) != list(frame.columns):
             frame = frame.set_axis(list(names), axis=1)
-        return attrs.evolve(self, frame=frame, factors=factors)
+        renamed = {header: name for name, header in names.items() if header != name}
+        return attrs.evolve(self, frame=frame, factors=factors, renamed={**self.renamed, **renamed})
+
+    def remedy_for(self, column: str, usual: str = "") -> str:
+        """Say what to do about a column that is absent."""
+        if column in self.renamed:
+            return f"Once read, that column is called '{self.renamed[column]}'. Use that name."
+        return usual + suggest(column, map(label, self.frame.columns))
 
     def require(self, problems: Problems, *columns: str) -> None:
         """Record each of these columns that is absent."""
         for column in columns:
             if column not in self:
+                usual = "Add it, or map your own name to it with columns= or --column. "
                 problems.add(
-                    f"{self.source} has no column '{column}'. Add it, or map your own name to it "
-                    f"with columns= or --column. {suggest(column, map(str, self.frame.columns))}"
+                    f"{self.source} has no column '{column}'. {self.remedy_for(column, usual)}"
                 )
 
     def numbers(self, problems: Problems, column: str, *, blank_ok: bool = False) -> Floats:

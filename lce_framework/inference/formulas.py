@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from lce_framework.arrays import Floats, Ints, distinct
-from lce_framework.data.table import Problems, Table, label
-from lce_framework.errors import ModelError, suggest
+from lce_framework.data.table import Problems, Table
+from lce_framework.errors import ModelError
 
 _MATH = {"log": np.log, "log10": np.log10, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs}
 _MATH |= {"sin": np.sin, "cos": np.cos}
@@ -227,7 +227,7 @@ def _covariates(formula: Formula, table: Table, factors: set[str]) -> tuple[pd.D
         if name not in table:
             problems.add(
                 f"The formula '{formula.text}' uses '{name}', which is no column of "
-                f"{table.source}. {suggest(name, map(label, table.frame.columns))}"
+                f"{table.source}. {table.remedy_for(name)}"
             )
         elif name in factors:
             columns[name] = table.labels(problems, name)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-3  # The most that widening d_max may add to log L.
 _CLEAR = 4.0  # An excess of close pairs this many standard errors high needs no other start.
 _ROUNDS = 8
+_FASTEST = 0.5  # km/s. Faster movement is a mistake of unit.
 # Detections within d_max of one by the other observer: cheap to sum, and near an exact sum's limit.
 _FEW, _COSTLY = 8, (24, 60)
 _ROUGH_SHARE = 0.003  # Of duplicates, left out by a rough d_max.
@@ -137,6 +138,16 @@ def _check_detections(survey: Survey) -> None:
         )
 
 
+def _check_movement(problem: Problem, theta: Floats, lag: float) -> None:
+    if (reach := problem.conditions.reach(theta, 0.1)[0]) > _FASTEST * lag:
+        known = (problem.parameters.parameters[n] for n in problem.conditions.parts.movement_names)
+        units = " and ".join(f"{each.name} is in {each.unit}" for each in known if each.unit)
+        raise ModelError(
+            f"With the values given, animals move up to {reach:.3g} km in the {lag:.3g} s between "
+            f"the passes, which is impossible. Check the units: without one, {units}."
+        )
+
+
 def _starts(
     problem: Problem, given: Mapping[str, Any], excess: Excess
 ) -> tuple[list[Floats], Likelihood]:
@@ -155,6 +166,8 @@ def _starts(
         spread = max(variance - 2 * parts.position_error**2, variance / 10) ** 0.5
         guesses.append({**shared, **parts.movement.start(spread, lag), "density": 1.0, **given})
     starts = [parameters.point(guess) for guess in guesses]
+    if {*problem.model.fixed, *given} & set(parts.movement_names):
+        _check_movement(problem, starts[0], lag)
     likelihood = problem.likelihood(problem.first_d_max(starts[0], rough=True))
     if "density" in parameters.free and not any(name.startswith("density") for name in given):
         animals = len(survey) - min(excess.duplicates, len(survey) / 2)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from lce_framework.model import Model
 
 DENSITY = Parameter("density", "log", dimension="density", start=1.0)
+_WORST_POSITION_ERROR = 2.0  # km
 EMPTY = Parameter("empty", "logit", start=0.3)
 
 
@@ -108,6 +109,11 @@ class Parts:
         for name in {name for name in names if names.count(name) > 1}:
             raise ModelError(f"Two components both have a parameter '{name}'. Keep or rename one.")
         error_size = _not_negative(model.position_error, "length", "position_error")
+        if error_size > _WORST_POSITION_ERROR:
+            raise ModelError(
+                f"A position_error of {error_size:g} km is too large to pair anything. Did you "
+                f"mean '{error_size:g} m'? A number with no unit is in km."
+            )
         rates = model.false_positives
         rates = rates if isinstance(rates, list | tuple) else (rates, rates)
         if len(rates) != 2:

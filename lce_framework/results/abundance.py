@@ -91,3 +91,14 @@ def brief(table: pd.DataFrame) -> pd.DataFrame:
         "sampling_share",
     ]
     return table.drop(columns=extra) if set(extra) <= set(table.columns) else table
+
+
+def is_log_normal(table: pd.DataFrame) -> bool:
+    """Whether a table's intervals are symmetric on the log scale, whatever kind was asked for."""
+    ends = table.reindex(columns=["estimate", "lower", "upper"]).dropna().to_numpy(dtype=float).T
+    return bool(ends.size) and np.allclose(ends[1] * ends[2], ends[0] ** 2, rtol=1e-9, atol=0)
+
+
+def log_normal_kind(interval: str | None) -> str:
+    """Name a table's log-normal intervals, given the kind that was asked for."""
+    return "robust log-normal" if interval == "robust" else "log-normal"

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from lce_framework.inference.estimates import COLUMNS
 from lce_framework.results import text
-from lce_framework.results.abundance import brief
+from lce_framework.results.abundance import brief, is_log_normal, log_normal_kind
 
 if TYPE_CHECKING:
     from lce_framework.results.fit import Fit
@@ -23,16 +24,24 @@ def facts(fit: "Fit") -> dict[str, str]:
     return {key: line for key, line in {**lines, "Fit": ", ".join(state)}.items() if line}
 
 
+def _title(name: str, table: pd.DataFrame, interval: str | None, level: float) -> str:
+    title = name.replace("_", " ").capitalize()
+    if not is_log_normal(table):
+        return title
+    return f"{title}, with {level * 100:g}% {log_normal_kind(interval)} intervals"
+
+
 def as_text(fit: "Fit", interval: str | None, level: float) -> str:
     lines = fit.describe() | fit.facts()
     width = max(map(len, lines)) + 1
     heading = f"{level * 100:g}% {fit.interval_kind(interval)} interval"
+    estimates = fit.estimates(interval=interval, level=level)  # These can add a warning.
     parts = [
         "\n".join([fit.title, *(f"{k + ':':<{width}} {v}" for k, v in lines.items())]),
         text.format_remarks("WARNING", fit.warnings),
-        text.format_estimates(fit.estimates(interval=interval, level=level), heading),
+        text.format_estimates(estimates, heading),
         *(
-            f"{name.replace('_', ' ').capitalize()}\n{text.format_table(brief(table))}"
+            f"{_title(name, table, interval, level)}\n{text.format_table(brief(table))}"
             for name, table in fit.tables(interval=interval, level=level).items()
         ),
         text.format_remarks("Note", fit.notes),

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from lce_framework.errors import DataError
 from lce_framework.inference.estimates import COLUMNS
+from lce_framework.results.abundance import is_log_normal, log_normal_kind
 from lce_framework.results.atomic import replacing
 
 if TYPE_CHECKING:
@@ -67,15 +68,21 @@ def _cell(value: Any) -> Any:
 
 
 def write_estimates(
-    fit: "Fit", path: str | Path, *, interval: str | None = None, level: float = 0.95
+    fit: "Fit",
+    path: str | Path,
+    *,
+    interval: str | None = None,
+    level: float = 0.95,
+    more_warnings: Iterable[str] = (),
 ) -> None:
     """Write a fit as one table: a row for each number, warning and note, each with the flags."""
-    rows = [{"table": "warning", "message": warning} for warning in fit.warnings]
-    rows += _estimate_rows(fit, interval, level)
+    estimates = list(_estimate_rows(fit, interval, level))  # These can add a warning.
+    warnings = (*fit.warnings, *more_warnings)
+    rows = [{"table": "warning", "message": warning} for warning in warnings] + estimates
     for name, table in fit.tables(interval=interval, level=level).items():
         rows += _table_rows(name, table, fit.interval_kind(interval), level)
     rows += [{"table": "note", "message": note} for note in fit.notes]
-    flags = ", ".join([*fit.flags, *["SEE WARNINGS"] * bool(fit.warnings and not fit.flags)])
+    flags = ", ".join([*fit.flags, *["SEE WARNINGS"] * bool(warnings and not fit.flags)])
     frame = pd.DataFrame(rows, columns=[*_HEADINGS, "flags", "message"], dtype=object)
     write_csv(frame.assign(flags=flags), path)
 
@@ -97,12 +104,6 @@ def _estimate_rows(fit: "Fit", interval: str | None, level: float) -> Iterator[d
         yield {"table": "fit", "name": "aic", "estimate": fit.aic}
 
 
-def is_log_normal(table: pd.DataFrame) -> bool:
-    """Whether a table's intervals are symmetric on the log scale, whatever kind was asked for."""
-    ends = table.reindex(columns=["estimate", "lower", "upper"]).dropna().to_numpy(dtype=float).T
-    return bool(ends.size) and np.allclose(ends[1] * ends[2], ends[0] ** 2, rtol=1e-9, atol=0)
-
-
 def _table_rows(
     title: str, table: pd.DataFrame, kind: str, level: float
 ) -> Iterator[dict[str, Any]]:
@@ -116,7 +117,10 @@ def _table_rows(
         return
     shared: dict[str, Any] = {}
     if "lower" in table:
-        shared |= {"interval": "log-normal" if is_log_normal(table) else kind, "level": level}
+        shared |= {
+            "interval": log_normal_kind(kind) if is_log_normal(table) else kind,
+            "level": level,
+        }
     if title.startswith("abundance"):
         shared["unit"] = "individuals" if title.endswith("individuals") else "groups"
     for name, row in rows:

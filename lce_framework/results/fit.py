@@ -31,6 +31,11 @@ if TYPE_CHECKING:
 
     from lce_framework.components.estimator import Estimator
 
+_LESSER_MAXIMUM = (
+    "Profiling found a higher log-likelihood than the fit's, so the fit is at a lesser maximum. "
+    "Check the fixed values and their units, then fit again from other starting values."
+)
+
 
 @attrs.frozen(kw_only=True, eq=False, slots=False, repr=False)
 class Fit(abc.ABC):
@@ -191,9 +196,13 @@ class Fit(abc.ABC):
             if involves(_unit_gradient(each, theta), directions)
         )
 
-    @functools.cached_property
+    @property
     def warnings(self) -> tuple[str, ...]:
-        """Every reason to distrust this fit."""
+        """Every reason to distrust this fit. Working out a profile interval can reveal one more."""
+        return tuple(self._warnings)
+
+    @functools.cached_property
+    def _warnings(self) -> list[str]:
         found = []
         if not self.converged:
             found.append(
@@ -206,7 +215,7 @@ class Fit(abc.ABC):
                 f"{_listed(self.confounded)}. Do not use those values. Fix a parameter from "
                 "outside knowledge, simplify the model or collect more data."
             )
-        return (*found, *self.own_warnings())
+        return found + self.own_warnings()
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -220,7 +229,7 @@ class Fit(abc.ABC):
         if others := self.optimum.other_maxima:
             lower = _listed([f"{value:.2f}" for value in others])
             found.append(f"Other starts led to lower maxima, with log-likelihood {lower}.")
-        return (*found, *self.own_notes())
+        return tuple(note for note in (*found, *self.own_notes()) if note not in self._warnings)
 
     def announce(self) -> Self:
         """Issue each warning as an `LCEWarning`. A model does this before it returns a fit."""
@@ -275,12 +284,9 @@ class Fit(abc.ABC):
         profile = Profile(self._objective, self.optimum, estimand, self.parameters.folded)
         (lower, lower_status), (upper, upper_status) = profile.interval(level)
         if profile.rose > 0.05:
-            warning_system.warn(
-                f"Profiling found a log-likelihood {profile.rose:.2f} higher than the fit's, so "
-                "the fit is at a lesser maximum. Fit again from other starting values.",
-                LCEWarning,
-                stacklevel=3,
-            )
+            warning_system.warn(_LESSER_MAXIMUM, LCEWarning, stacklevel=3)
+            if _LESSER_MAXIMUM not in self._warnings:
+                self._warnings.append(_LESSER_MAXIMUM)
         return Estimate(value, se, lower, upper, unit, lower_status, upper_status)
 
     def _table(

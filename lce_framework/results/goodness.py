@@ -1,5 +1,6 @@
 """Goodness of fit by simulation: observed counts beside those that the fitted model produces."""
 
+import warnings as warning_system
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -7,8 +8,10 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from lce_framework.errors import ModelError
+from lce_framework.errors import LCEWarning, ModelError
 from lce_framework.results.text import format_remarks, format_table
+
+_FAILS = 0.01
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -23,6 +26,18 @@ class GoodnessOfFit:
     counts: Mapping[str, pd.DataFrame]
     warnings: tuple[str, ...] = ()
     seed: int | None = None
+
+    def with_warnings(self, meanings: Mapping[str, str] | None = None) -> "GoodnessOfFit":
+        """Add and issue a warning for each test with p of 0.01 or less, saying what it means."""
+        found = [
+            f"The fit fails the {name} test (p = {p:.2g}). "
+            + (meanings or {}).get(str(name), "Its estimates may be biased: try another model.")
+            for name, p in self.tests["p_value"].items()
+            if p <= _FAILS
+        ]
+        for message in found:
+            warning_system.warn(message, LCEWarning, stacklevel=3)
+        return attrs.evolve(self, warnings=(*found, *self.warnings))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the tests, the warnings and the seed, for JSON."""

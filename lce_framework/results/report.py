@@ -13,11 +13,10 @@ from typing import TYPE_CHECKING
 import lce_framework
 from lce_framework.errors import LCEError
 from lce_framework.results import text
-from lce_framework.results.abundance import brief
+from lce_framework.results.abundance import brief, is_log_normal
 from lce_framework.results.atomic import replacing
 from lce_framework.results.charts import Chart
 from lce_framework.results.drawing import SIZE, draw
-from lce_framework.results.export import is_log_normal
 
 if TYPE_CHECKING:
     from lce_framework.results.fit import Fit

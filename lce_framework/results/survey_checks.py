@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 
-import attrs
 import numpy as np
 import pandas as pd
 from scipy.special import pdtrc
@@ -23,6 +22,16 @@ CLUSTERING = (
     "Record animals that travel together as one group, add covariates of density, or allow "
     "empty_habitat; and prefer the robust or bootstrap interval."
 )
+_FAILURES = {
+    "gaps": (
+        "The gaps between the observers' detections do not follow the fitted movement, so density "
+        "may be biased. Check that both positions have the same origin, or try another movement."
+    ),
+    "distances": (
+        "Detections are not spread across the strip as the model expects, so density may be "
+        "biased. Check half_width and blind, or let detection fall with distance."
+    ),
+}
 
 
 def _gaps(survey: Survey, distance: float, observers: tuple[int, int]) -> Floats:
@@ -66,12 +75,9 @@ def goodness_of_fit(
     shared = {name: c for name, c in observed.items() if all(name in draw for draw in draws)}
     result = compare_counts(shared, draws, seed)
     close = result.counts["clustering"]
-    if (
-        result.tests["p_value"]["clustering"] <= 0.05
-        and close["observed"].sum() > close["expected"].sum()
-    ):
-        return attrs.evolve(result, warnings=(CLUSTERING.format(detail=""),))
-    return result
+    clustered = close["observed"].sum() > close["expected"].sum()
+    own = {"clustering": CLUSTERING.format(detail="")} if clustered else {}
+    return result.with_warnings(_FAILURES | own)
 
 
 def clustering_warnings(problem: Problem, theta: Floats, rates: Floats) -> list[str]:

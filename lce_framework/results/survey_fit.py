@@ -2,7 +2,6 @@
 
 import functools
 import math
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -13,7 +12,7 @@ import pandas as pd
 from lce_framework.arrays import Floats
 from lce_framework.data.design import Strata
 from lce_framework.data.survey import Survey
-from lce_framework.errors import LCEWarning, ModelError
+from lce_framework.errors import ModelError
 from lce_framework.inference.derivatives import Objective
 from lce_framework.inference.estimates import Estimate
 from lce_framework.inference.optimum import Optimum
@@ -23,7 +22,7 @@ from lce_framework.likelihood.marks import HEADING
 from lce_framework.likelihood.starting import typical_lag
 from lce_framework.likelihood.total import Likelihood, Pairing
 from lce_framework.pairs import whole
-from lce_framework.results import survey_checks, survey_text
+from lce_framework.results import survey_checks, survey_slips, survey_text
 from lce_framework.results.abundance import abundance_table, total_estimate
 from lce_framework.results.bootstrap import choose_seed
 from lce_framework.results.charts import Chart
@@ -314,12 +313,9 @@ class SurveyFit(Fit):
     def goodness_of_fit(self, replicates: int = 199, *, seed: int | None = None) -> GoodnessOfFit:
         """Test the gaps between observers, clustering within one, and distances, by simulation."""
         distance = self.problem.conditions.reach(self.optimum.theta, 0.002)[0]
-        result = survey_checks.goodness_of_fit(
+        return survey_checks.goodness_of_fit(
             self.data, lambda rng: self.simulate(seed=rng), distance, replicates, choose_seed(seed)
         )
-        for message in result.warnings:
-            warnings.warn(message, LCEWarning, stacklevel=2)
-        return result
 
     def d_max_sensitivity(self, d_max: Iterable[Quantity] | None = None) -> pd.DataFrame:
         """Refit at each d_max; by default from a quarter of this fit's to one and a half times."""
@@ -364,6 +360,9 @@ class SurveyFit(Fit):
         if self.converged and self.identifiable:
             rates = self._pairing.terms.rates[0]
             found += survey_checks.clustering_warnings(self.problem, self.optimum.theta, rates)
+            found += survey_slips.shifted_positions(self._likelihood.pairs.gap, self._probability)
+            found += survey_slips.unequal_strata(self.problem, rates)
+        found += survey_slips.unused_width(self.problem)
         return found
 
     def own_charts(self) -> dict[str, Callable[..., Chart]]:

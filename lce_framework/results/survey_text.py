@@ -129,7 +129,10 @@ def notes(fit: "SurveyFit") -> list[str]:
         )
     density = parse_formula(model.formulas.get("density", "~ 1"))
     if len(design.areas) > 1 and density.constant:
-        found.append("All strata share one density. To let them differ, give it '~ stratum'.")
+        found.append(
+            "All strata share one density. To let them differ, give it the formula '~ stratum' "
+            "(--formula 'density=~stratum')."
+        )
     found += [
         f"{name} rests on an external estimate, whose standard error the intervals include."
         for name in model.fixed_se

@@ -244,7 +244,7 @@ def test_clustering_is_warned_of():
     with pytest.warns(lce.LCEWarning, match="clustered"):
         fit = model().fit(lce.Survey(pd.concat([detections, companions]), line().design))
     with pytest.warns(lce.LCEWarning, match="clustered"):
-        assert fit.goodness_of_fit(39, seed=1).tests["p_value"]["clustering"] == 1 / 40
+        assert fit.goodness_of_fit(99, seed=1).tests["p_value"]["clustering"] == 1 / 100
 
 
 def test_an_unused_across_column_is_mentioned():

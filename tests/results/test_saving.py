@@ -101,7 +101,7 @@ def test_warnings_and_notes_about_the_file_survive(fit, tmp_path):
         fit = fit.model.fit(lce.read_survey(tmp_path / "seen.csv", tmp_path / "effort.csv"))
         loaded = reloaded(fit, tmp_path)
     assert "seen.csv, row" in " ".join(fit.warnings)
-    assert "1252" in " ".join(fit.notes)
+    assert "1252" in " ".join(fit.warnings)
     assert (loaded.warnings, loaded.notes) == (fit.warnings, fit.notes)
 
 

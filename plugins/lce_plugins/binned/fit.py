@@ -138,7 +138,8 @@ class BinnedFit(Fit):
         """
         if not self.converged:
             raise ModelError(f"Cannot test the fit. {self.warnings[0]}")
-        return self.announce()._records.goodness_of_fit(self.optimum, replicates, choose_seed(seed))
+        records = self.announce()._records
+        return records.goodness_of_fit(self.optimum, replicates, choose_seed(seed)).with_warnings()
 
     def own_charts(self) -> dict[str, Callable[..., Chart]]:
         theta, process = self.optimum.theta, self._likelihood.process

@@ -87,7 +87,7 @@ def methods(fit: "BinnedFit", groups: "Groups") -> tuple[str, list[str]]:
 
 def warnings(fit: "BinnedFit", groups: "Groups", likelihood: "Likelihood") -> list[str]:
     """Return the model's own reasons to distrust a fit."""
-    model, found, theta = fit.model, [], fit.optimum.theta
+    model, found, theta = fit.model, list(fit.data.warnings), fit.optimum.theta
     if model.dependence == "limiting":
         found.append(
             "Limiting independence is barely identifiable alongside movement and error: in "

@@ -1,10 +1,8 @@
 """Reasons to doubt a CCR fit, and the gaps beside those that it predicts."""
 
 import math
-import warnings
 from collections.abc import Callable
 
-import attrs
 import numpy as np
 import pandas as pd
 from scipy.special import erf
@@ -14,6 +12,11 @@ from lce_framework.toolkit import Chart, Floats, Layer
 from lce_plugins.ccr.palm import Palm
 from lce_plugins.ccr.rings import Rings
 
+#: What it means to fail each test of goodness of fit.
+FAILURES = {
+    "gaps": "Close detections do not follow the fitted movement, so density may be biased.",
+    "clustering": "One observer's detections are not spread at random, so density may be biased.",
+}
 _LOST = 0.01  # The share of duplicates that may cross the ends of transects without a warning.
 _ROOM = 10.0  # Standard deviations of the gap that a radius should span.
 _EXCESS = 3.0  # Standard errors by which close pairs should outnumber chance.
@@ -87,19 +90,3 @@ def gap_counter(
         return found | ({"clustering": pd.Series(counts[1] - counts[0], index)} if labelled else {})
 
     return tally
-
-
-def with_warnings(result: lce.GoodnessOfFit) -> lce.GoodnessOfFit:
-    """Add, and issue, a warning for each test that the fit fails."""
-    meanings = {
-        "gaps": "The gaps between close detections do not follow the fitted movement",
-        "clustering": "One observer's detections are not spread at random, as CCR assumes",
-    }
-    found = tuple(
-        f"{meanings[str(name)]} (p = {p:.2g}), so density may be biased."
-        for name, p in result.tests["p_value"].items()
-        if p <= 0.01
-    )
-    for message in found:
-        warnings.warn(message, lce.LCEWarning, stacklevel=3)
-    return attrs.evolve(result, warnings=found)

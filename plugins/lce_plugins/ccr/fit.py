@@ -231,7 +231,7 @@ class CCRFit(lce.Fit):
         tally = checks.gap_counter(self._palm, self.optimum.theta, self.model.observers == "known")
         rngs = (np.random.default_rng([seed, index]) for index in range(replicates))
         drawn = (tally(self.simulate(seed=rng)) for rng in rngs)
-        return checks.with_warnings(compare_counts(tally(self.data), drawn, seed))
+        return compare_counts(tally(self.data), drawn, seed).with_warnings(checks.FAILURES)
 
     def own_charts(self) -> dict[str, Callable[..., Chart]]:
         return {"gaps": lambda: checks.gap_chart(self._palm, self.optimum.theta)}

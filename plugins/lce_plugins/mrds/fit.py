@@ -268,7 +268,7 @@ class MRDSFit(Fit):
         strip = goodness.classes(self.announce().likelihood, bins)
         result = goodness.assess(self.likelihood, self.optimum.theta, strip)
         if replicates is None:
-            return result
+            return result.with_warnings()
         if replicates < 19:
             raise ModelError(
                 f"A test by simulation needs at least 19 replicates, not {replicates}."
@@ -279,7 +279,7 @@ class MRDSFit(Fit):
         )
         larger = (draws.replicates >= result.tests["statistic"]).sum()
         tests = result.tests.assign(df=np.nan, p_value=(1 + larger) / (1 + len(draws.replicates)))
-        return attrs.evolve(result, tests=tests, warnings=(), seed=draws.seed)
+        return attrs.evolve(result, tests=tests, warnings=(), seed=draws.seed).with_warnings()
 
     # Words and pictures.
 

@@ -102,7 +102,7 @@ def methods(fit: "MRDSFit") -> tuple[str, list[str]]:
 
 def warnings(fit: "MRDSFit", abundance: Abundance) -> list[str]:
     """Return this model's own reasons to distrust a fit."""
-    found = [*_sparse_levels(fit), *_strip_warnings(fit)]
+    found = [*fit.data.warnings, *_sparse_levels(fit), *_strip_warnings(fit)]
     sample, method = fit.likelihood.sample, fit.likelihood.curves.method
     if not fit.exact:
         found.append(
