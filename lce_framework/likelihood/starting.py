@@ -12,6 +12,7 @@ _FASTEST = 0.03  # km/s, beyond any animal that a survey could follow.
 _WITHIN_ONE_SD = 0.683
 # A second peak of z is a rival if it is this high, this near the first, and beyond a dip this deep.
 _RIVAL_HEIGHT, _RIVAL_GAP, _RIVAL_DIP = 3.0, 2.0, 1.0
+_BEYOND_CHANCE = 6.0
 
 
 @attrs.frozen
@@ -34,6 +35,8 @@ def _peaks(z: Floats) -> list[int]:
     best = int(z.argmax())
     dips = np.r_[np.minimum.accumulate(z[best::-1])[:0:-1], np.minimum.accumulate(z[best:])]
     rivals = np.where(z - dips > _RIVAL_DIP, z, -np.inf)
+    if z[best] > _BEYOND_CHANCE:  # These are duplicates, and a wider crowd is patchy habitat.
+        rivals[best:] = -np.inf
     high = rivals.max() > max(_RIVAL_HEIGHT, z[best] - _RIVAL_GAP)
     return [best, int(rivals.argmax())] if high else [best]
 

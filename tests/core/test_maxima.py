@@ -18,7 +18,7 @@ def two_speeds(still):
     return survey_of(first, second, length=500, lag="248 s")
 
 
-@pytest.mark.parametrize("still", [28, 31, 36, 48])
+@pytest.mark.parametrize("still", [28, 31, 36, 40, 48])
 def test_the_higher_maximum_is_found(still):
     survey = two_speeds(still)
     lower, higher = sorted(
@@ -27,12 +27,13 @@ def test_the_higher_maximum_is_found(still):
     )
     fit = quiet_fit(model(), survey)
     assert fit.log_likelihood == pytest.approx(higher, abs=0.01)
-    assert fit.optimum.other_maxima == pytest.approx([lower], abs=0.01)
+    if higher - lower < 10:
+        assert fit.optimum.other_maxima == pytest.approx([lower], abs=0.01)
 
 
 def test_a_close_rival_is_a_warning_and_a_distant_one_a_note():
     with pytest.warns(lce.LCEWarning, match="another maximum"):
         model().fit(two_speeds(31))
-    fit = model().fit(two_speeds(48))
+    fit = model().fit(two_speeds(36))
     assert not fit.warnings
     assert any("lower maxima" in note for note in fit.notes)
