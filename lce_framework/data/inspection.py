@@ -107,7 +107,8 @@ def _inspect_sightings(found: Inspection, options: dict[str, Any]) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LCEWarning)  # They are listed below.
         sightings = read_sightings(found.file, **options)
-    found.take_notes((*sightings.notes, *map(Doubt, sightings.warnings)))
+    found.take_notes(sightings.notes)
+    found.warnings += [doubt for doubt in sightings.warnings if doubt not in found.warnings]
     units = (sightings.distance_unit, sightings.effort_unit, sightings.area_unit)
     found.units = {c: u for c, u in zip(("distance", "effort", "area"), units, strict=True) if u}
     found.summary = [line for line in str(sightings).splitlines() if line not in sightings.notes]

@@ -11,7 +11,7 @@ from lce_framework.data.layout import standardise_all
 from lce_framework.data.sightings import LAYOUTS, Sightings
 from lce_framework.data.survey import Survey
 from lce_framework.data.survey_files import EFFORT, STRATA, SurveyFiles, number_observers
-from lce_framework.data.table import Doubt, Problems
+from lce_framework.data.table import Problems, doubts_among
 from lce_framework.errors import DataError, LCEWarning
 from lce_framework.units import Quantity
 
@@ -45,7 +45,8 @@ def read_survey(
         detections, effort, strata=strata, columns=columns, observers=observers, encoding=encoding
     )
     survey = files.survey(length=length, half_width=half_width, lag=lag, speed=speed, blind=blind)
-    _warn([*survey.table.notes, *(files.effort.notes if files.effort is not None else ())])
+    effort_notes = files.effort.notes if files.effort is not None else ()
+    _warn(doubts_among([*survey.table.notes, *effort_notes]))
     return survey
 
 
@@ -67,7 +68,7 @@ def read_design(
         lines = number_observers(lines, observers, problems, effort=True)
         problems.raise_any()
         lines = gps.with_lengths(lines)
-    _warn(note for table in tables if table is not None for note in table.notes)
+    _warn(doubts_among(note for table in tables if table is not None for note in table.notes))
     return Design(lines, strata=strata if isinstance(strata, Mapping) else areas, **keywords)
 
 
@@ -104,11 +105,10 @@ def read_sightings(
         columns=columns,
         observers=observers,
     )
-    _warn(map(Doubt, sightings.warnings))
+    _warn(sightings.warnings)
     return sightings
 
 
-def _warn(notes: Iterable[str]) -> None:
-    for note in notes:
-        if isinstance(note, Doubt):
-            warnings.warn(str(note), LCEWarning, stacklevel=3)
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, LCEWarning, stacklevel=3)

@@ -13,7 +13,7 @@ from lce_framework.data.layout import DISTANCE_NAMES, Layout, standardise_all
 from lce_framework.data.magnitudes import doubt_coverage, doubt_sizes
 from lce_framework.data.sighting_effort import PLACE, agreed_unit, collect_effort, look_up
 from lce_framework.data.survey import Survey
-from lce_framework.data.table import Doubt, Problems, Table
+from lce_framework.data.table import Problems, Table, doubts_among
 from lce_framework.data.unmatch import unmatch
 from lce_framework.errors import DataError
 from lce_framework.units import Dimension, Quantity, unit_factor
@@ -171,7 +171,7 @@ class Sightings:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What looks wrong with these data, though it may be right."""
-        found: list[str] = [note for note in self.notes if isinstance(note, Doubt)]
+        found = doubts_among(self.notes)
         farthest = float(self.records["distance"].max())
         reach = f"{self._origin.source}: distances reach {farthest:g} {self.distance_unit}"
         width, lengths = farthest * self.distance_factor, self.transects["length"]

@@ -13,7 +13,7 @@ from lce_framework.data import plausibility
 from lce_framework.data.design import Design, Strata
 from lce_framework.data.detections import Seen, check_detections, locate
 from lce_framework.data.pins import Pins, check_consistent, check_pins
-from lce_framework.data.table import Doubt, Problems, Table
+from lce_framework.data.table import Problems, Table, doubts_among
 from lce_framework.errors import DataError, ModelError
 from lce_framework.units import Dimension, Quantity
 
@@ -112,7 +112,7 @@ class Survey:
     @functools.cached_property
     def warnings(self) -> tuple[str, ...]:
         """What looks wrong with these data, though it may be right."""
-        read = [n for n in (*self.table.notes, *self.design.table.notes) if isinstance(n, Doubt)]
+        read = doubts_among((*self.table.notes, *self.design.table.notes))
         found = (*read, *plausibility.doubts(self.table, self.design, self._seen))
         return tuple(dict.fromkeys(map(str, found)))
 

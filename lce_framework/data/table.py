@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -61,6 +61,11 @@ class Doubt(str):
     """A note on a reading that may not be what the user meant, and so deserves a warning."""
 
     __slots__ = ()
+
+
+def doubts_among(notes: Iterable[str]) -> list[str]:
+    """Return the notes that deserve a warning, as plain text."""
+    return [str(note) for note in notes if isinstance(note, Doubt)]
 
 
 @attrs.define

@@ -14,7 +14,7 @@ from lce_framework.pairs.candidates import neighbours
 from lce_framework.results.goodness import GoodnessOfFit, compare_counts
 
 _CLASSES = 10
-_SURPRISE = 1e-4  # Every fit is checked, so a false alarm must be rare.
+SURPRISE = 1e-4  # Every fit is checked, so a false alarm must be rare.
 _MATERIAL = 0.03  # Extra close neighbours per detection that would bias density by a few percent.
 CLUSTERING = (
     "One observer's detections are more clustered than the model allows{detail}. Neighbours are "
@@ -73,11 +73,15 @@ def goodness_of_fit(
         _counts(simulate(np.random.default_rng([seed, i])), distance) for i in range(replicates)
     ]
     shared = {name: c for name, c in observed.items() if all(name in draw for draw in draws)}
-    result = compare_counts(shared, draws, seed)
+    return compare_counts(shared, draws, seed)
+
+
+def failures(result: GoodnessOfFit) -> dict[str, str]:
+    """Say what it would mean to fail each of those tests."""
     close = result.counts["clustering"]
     clustered = close["observed"].sum() > close["expected"].sum()
     own = {"clustering": CLUSTERING.format(detail="")} if clustered else {}
-    return result.with_warnings(_FAILURES | own)
+    return _FAILURES | own
 
 
 def clustering_warnings(problem: Problem, theta: Floats, rates: Floats) -> list[str]:
@@ -97,7 +101,7 @@ def clustering_warnings(problem: Problem, theta: Floats, rates: Floats) -> list[
     spread = 1 + 4 * expected / max(len(seen), 1)
     if not math.isfinite(expected) or observed - expected < _MATERIAL * len(seen):
         return []
-    if pdtrc(math.ceil(observed / spread) - 1, expected / spread) > _SURPRISE:
+    if pdtrc(math.ceil(observed / spread) - 1, expected / spread) > SURPRISE:
         return []
     detail = (
         f" ({observed} pairs within {1000 * distance:.0f} m, where {expected:.0f} are expected)"

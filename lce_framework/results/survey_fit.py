@@ -313,9 +313,10 @@ class SurveyFit(Fit):
     def goodness_of_fit(self, replicates: int = 199, *, seed: int | None = None) -> GoodnessOfFit:
         """Test the gaps between observers, clustering within one, and distances, by simulation."""
         distance = self.problem.conditions.reach(self.optimum.theta, 0.002)[0]
-        return survey_checks.goodness_of_fit(
+        result = survey_checks.goodness_of_fit(
             self.data, lambda rng: self.simulate(seed=rng), distance, replicates, choose_seed(seed)
         )
+        return result.with_warnings(survey_checks.failures(result))
 
     def d_max_sensitivity(self, d_max: Iterable[Quantity] | None = None) -> pd.DataFrame:
         """Refit at each d_max; by default from a quarter of this fit's to one and a half times."""

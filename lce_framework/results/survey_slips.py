@@ -9,8 +9,8 @@ from scipy.special import chdtrc
 
 from lce_framework.arrays import Floats
 from lce_framework.likelihood.fitting import Problem
+from lce_framework.results.survey_checks import SURPRISE
 
-_SURPRISE = 1e-4  # Every fit is checked, so a false alarm must be rare.
 _SURPRISING_Z = 4.0
 # Smaller departures bias the estimates too little to matter, however clear they are.
 _MATERIAL_SHIFT, _MATERIAL_REACH, _MATERIAL_RATIO = 0.3, 0.9, 1.2
@@ -40,7 +40,7 @@ def unused_width(problem: Problem) -> Iterator[str]:
     shares = (np.abs(seen.across) - blind) / (half_width - blind)
     shares = shares[np.isfinite(shares)]
     reach = shares.max(initial=0.0)
-    if 0 < reach < _MATERIAL_REACH and len(shares) * math.log(reach) < math.log(_SURPRISE):
+    if 0 < reach < _MATERIAL_REACH and len(shares) * math.log(reach) < math.log(SURPRISE):
         yield (
             f"Observer 1 detected nothing in the outer {1 - reach:.0%} of the strip, which biases "
             "density low. half_width runs from the track to one edge: check it, and the unit of "
@@ -69,7 +69,7 @@ def unequal_strata(problem: Problem, rates: Floats) -> Iterator[str]:
     worst = int(misfit.argmax())
     ratio = observed[worst] / expected[worst]
     material = not 1 / _MATERIAL_RATIO < ratio < _MATERIAL_RATIO
-    if material and chdtrc(len(names) - 1, misfit.sum()) < 10 * _SURPRISE:
+    if material and chdtrc(len(names) - 1, misfit.sum()) < 10 * SURPRISE:
         yield (
             f"The strata differ more than the model allows: observer 1 made {observed[worst]} "
             f"detections in '{names[worst]}', where {expected[worst]:.0f} are expected. Their "
