@@ -1,5 +1,6 @@
 """Sightings with their distances, in which duplicates have already been matched."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -130,11 +131,11 @@ class Sightings:
         copy._fill(Contents(**(held | changes)))
         return copy
 
-    @property
+    @functools.cached_property
     def _lettered(self) -> bool:
         return self.records["distance"].dtype.kind != "f"
 
-    @property
+    @functools.cached_property
     def warnings(self) -> tuple[str, ...]:
         """What looks wrong with these data, though it may be right."""
         found = doubts_among(self.notes)
@@ -191,9 +192,13 @@ class Sightings:
             notes.append(Doubt(note) if (self._samples["effort"] % 1).any() else note)
         return self._changed(transect="point", effort_unit=None, notes=tuple(notes))
 
+    @functools.cached_property
+    def _transect_index(self) -> Ints:
+        return look_up(self.objects, self.transects)
+
     def transect_index(self) -> Ints:
         """Return each object's row in `transects`, or -1 if there is no effort."""
-        return look_up(self.objects[PLACE], self.transects)
+        return self._transect_index.copy()
 
     def where(self, rows: Ints | Bools) -> str:
         """Name the file and lines of some rows of `objects` or `records`, for an error."""

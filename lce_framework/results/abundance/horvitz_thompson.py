@@ -70,10 +70,13 @@ class HorvitzThompson(Population):
         with np.errstate(all="ignore"):
             return jacobian(self.weights, self.optimum.theta)[1]
 
+    @functools.cached_property
+    def _sizes(self) -> Floats:
+        return self.data.objects["size"].to_numpy(dtype=float)[self.rows]
+
     def sizes(self, individuals: bool) -> Floats:
         """Return what each counted object adds to the count."""
-        sizes = self.data.objects["size"].to_numpy(dtype=float)[self.rows]
-        return sizes if individuals else np.ones(len(sizes))
+        return self._sizes.copy() if individuals else np.ones(len(self.rows))
 
     # The design.
 
@@ -81,12 +84,12 @@ class HorvitzThompson(Population):
     def strata(self) -> Split:
         """The counted objects, by stratum."""
         own = self.data.objects["stratum"].to_numpy()[self.rows]
-        return Split.of("stratum", own, list(self.data.strata["stratum"]))
+        return Split.of("stratum", own, self.data.strata["stratum"].tolist())
 
     @functools.cached_property
     def lines(self) -> Split:
         """The transects, by stratum."""
-        return Split.of("stratum", self.data.transects["stratum"], self.strata.labels)
+        return Split.of("stratum", self.data.transects["stratum"].to_numpy(), self.strata.labels)
 
     @functools.cached_property
     def transect(self) -> Ints:
@@ -106,7 +109,7 @@ class HorvitzThompson(Population):
     @functools.cached_property
     def _neighbours(self) -> list[Ints]:
         """Each stratum's rows in `data.transects`, in the order of their labels."""
-        order = in_label_order(self.data.transects["transect"])
+        order = in_label_order(self.data.transects["transect"].tolist())
         return [order[self.lines.row[order] == index] for index in range(len(self.lines.labels))]
 
     @functools.cached_property
