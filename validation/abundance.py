@@ -83,8 +83,8 @@ STUDIES = {
     "binned": {
         "truth": binned.Model(**BINNED),
         "estimators": {
-            variance: binned.Model(**BINNED, variance=variance)
-            for variance in ("published", "covariance")
+            "model": binned.Model(**BINNED),
+            "published": binned.Model(**BINNED, variance="published"),
         },
         "design": pd.DataFrame({"moving": np.resize([0, 1, 1], 600)}),
         "values": {

@@ -22,7 +22,7 @@ import pandas as pd
 from scipy.special import expit
 
 import lce_framework as lce
-from lce_framework.toolkit import maximise
+from lce_framework.toolkit import maximise, total_estimate
 from lce_plugins import binned
 from lce_plugins.binned.abundance import Abundance
 from lce_plugins.binned.groups import NONE, Groups, Kinds
@@ -79,6 +79,10 @@ def as_sightings(recorded, moving):
     return lce.Sightings(pd.DataFrame(columns), distance_unit="m")
 
 
+def covered(abundance):
+    return total_estimate(abundance.count(None, False).table(abundance.optimum, 0.95))
+
+
 class Estimator:
     """One model, set up for every kind of group that a survey can hold."""
 
@@ -92,7 +96,8 @@ class Estimator:
             fixed = {key: 0 for key, value in named.items() if not value}
             options = {"kernel": "gaussian", "dependence": DEPENDENCE[name], "fixed": fixed}
             frame = frame[["moving"]].head(2)
-        model = binned.Model(detection=FORMULA, bins=EDGES, latent_bins=8, **options)
+        options |= {"latent_bins": 8, "variance": "published"}
+        model = binned.Model(detection=FORMULA, bins=EDGES, **options)
         sightings = as_sightings(recorded, moving)
         self.groups = Groups.of(sightings, model)
         kinds = Kinds(pd.concat([frame, frame]), frame["moving"].to_numpy() == 1)
@@ -100,7 +105,7 @@ class Estimator:
         self.start = self.process.parameters.point(start)
         terms = self.process.parameters.coefficients().values()
         self.to_terms = np.array([term.function(np.eye(len(self.start))) for term in terms])
-        ours = self.fit(recorded, moving)[0].covered(individuals=False, level=0.95)
+        ours = covered(self.fit(recorded, moving)[0])
         public = model.fit(sightings, start=start).covered_abundance()
         if name != "li":  # Its ridge is too flat for two searches to end together.
             np.testing.assert_allclose(attrs.astuple(ours)[:4], attrs.astuple(public)[:4], 1e-3)
@@ -117,7 +122,7 @@ class Estimator:
         firm = not len(optimum.boundary) + len(optimum.confounded) and variances.max() <= 10
         groups = attrs.evolve(self.groups, rows=0 * kind, recorded=recorded, kind=kind)
         kept = optimum.converged and (firm or self.name not in DEPENDENCE)
-        return Abundance(groups, likelihood, optimum), kept
+        return Abundance.of(groups, likelihood, optimum), kept
 
 
 def estimates(study, estimators, recorded, moving):
@@ -126,15 +131,14 @@ def estimates(study, estimators, recorded, moving):
         abundance, kept = estimator.fit(recorded, moving)
         if not kept:
             continue
-        found = abundance.covered(individuals=False, level=0.95)
+        found = covered(abundance)
         if estimator.name in DEPENDENCE and found.estimate > 10_000:
             continue
         yield estimator.name, found
         if estimator.name == "HA1" and estimator is estimators[-1]:
             yield "HA2", found
         if study == 1 and estimator.name == "fi":
-            abundance.variance = "covariance"
-            yield "fi, covariance", abundance.covered(individuals=False, level=0.95)
+            yield "fi, covariance", covered(attrs.evolve(abundance, covariance=True))
 
 
 def run(replicates):

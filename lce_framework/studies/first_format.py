@@ -78,6 +78,8 @@ _CLASSES = {
         "Model": "method mark_recapture key scale width left bins variance fixed formulas"
     },
 }
+# For each module of that release, the defaults which have since become None.
+_DEFAULTS = {"lce_plugins.binned.model": {"variance": "published"}}
 
 
 def changed_parts(plan: Mapping[str, Setting], stored: Mapping[str, str]) -> list[str]:
@@ -131,7 +133,7 @@ def _first_module(kind: type) -> str | None:
 
 def _fields(instance: Any) -> dict[str, Any]:
     """Return the fields that a bundled class had, then newer ones that are set, then a user's."""
-    fields, first, users = fields_of(instance), [], set()
+    fields, first, users, module = fields_of(instance), [], set(), None
     for kind in type(instance).__mro__:
         if module := _first_module(kind):
             first = _CLASSES[module][kind.__qualname__].split()
@@ -144,4 +146,5 @@ def _fields(instance: Any) -> dict[str, Any]:
     newer = [name for name in optional if name in fields and not fields[name].is_default]
     names = [name for name in (*first, *newer) if name not in users]
     names += [name for name in fields if name in users]
-    return {name: getattr(instance, name, None) for name in names}
+    values = {name: getattr(instance, name, None) for name in names}
+    return values | {k: v for k, v in _DEFAULTS.get(module or "", {}).items() if values[k] is None}

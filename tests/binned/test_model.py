@@ -95,6 +95,32 @@ def test_abundance_adds_up(model, birds, fit):
     assert table["density"].tolist() == pytest.approx(list(table["estimate"] / 50))
 
 
+def test_the_default_variance_counts_the_mix_of_distances_once():
+    # With one chance p for each bin, abundance is a function of a multinomial count, so the
+    # delta method gives its variance without splitting it into two parts.
+    still = {"move_in": 0, "move_out": 0, "error": 0}
+    edges = ["0 m", "50 m", "100 m", "150 m"]
+    model = binned.Model(detection="~ distance", dependence="none", fixed=still, bins=edges)
+    p = 1 / (1 + np.exp(-2 + 0.025 * np.array([25, 75, 125])))
+    histories = [(1, 1, p * p), (1, 0, p * (1 - p)), (0, 1, p * (1 - p))]
+    kinds = [(a, b, near) for a, b, _ in histories for near in (0, 50, 100)]
+    counts = np.round(1000 * np.concatenate([share for *_, share in histories])).astype(int)
+
+    def fitted(counts, **options):
+        first, second, near = np.repeat(kinds, counts, axis=0).T
+        rows = {"object": np.tile(np.arange(len(near)), 2), "detected": np.r_[first, second]}
+        rows |= {"observer": np.repeat([1, 2], len(near)), "distance": np.tile(near + 25, 2)}
+        data = lce.Sightings(pd.DataFrame(rows), distance_unit="m")
+        return attrs.evolve(model, moving=None, **options).fit(data).covered_abundance()
+
+    found = fitted(counts)
+    slopes = np.array([fitted(counts + step).estimate for step in np.eye(9, dtype=int)])
+    slopes -= found.estimate
+    exact = counts @ slopes**2 - found.estimate
+    assert found.se**2 == pytest.approx(exact, rel=0.02)
+    assert fitted(counts, variance="published").se ** 2 > 1.2 * exact
+
+
 def test_strata_and_transects(model, edited, fit):
     samples = pd.DataFrame(
         {"stratum": list("aaabbcc"), "transect": range(7), "effort": [10, 20, 30, 10, 10, 5, 5]}

@@ -52,24 +52,24 @@ def check(fit, log_likelihood, estimate, se):
 
 @pytest.mark.parametrize(("name", "published", "higher"), TABLE)
 def test_table_2(waterfowl, reference, name, published, higher):
-    fit = named(name, starts="published", floors=True).fit(waterfowl)
+    fit = named(name, starts="published", floors=True, variance="published").fit(waterfowl)
     check(fit, *published)
     assert fit.n_parameters == reference["models"][name]["k"]
     assert fit.at_boundary == ("move_in",)
-    best = named(name, floors=True).fit(waterfowl)
+    best = named(name, floors=True, variance="published").fit(waterfowl)
     check(best, *higher)
     assert best.optimum.other_maxima == pytest.approx([published[0]], abs=0.02)
 
 
 def test_defaults_find_the_higher_maximum_and_mention_the_other(waterfowl):
     fit = named("Laplace.pi.move").fit(waterfowl)
-    check(fit, -2724.35, 3741, 300)
+    check(fit, -2724.35, 3741, 278)
     assert "lower maxima, with log-likelihood -2725.42" in fit.notes[0]
     assert any("move_in is wider than all the bins" in note for note in fit.notes)
 
 
 def test_top_model_in_detail(waterfowl, reference):
-    options = {"starts": "published", "floors": True, "variance": "covariance"}
+    options = {"starts": "published", "floors": True}
     fit = named("Laplace.pi.move", covered_area="189.6 km2", **options).fit(waterfowl)
     table = fit.abundance(by="species", individuals=True)
     for species, total in reference["R_species_N_Laplace.pi.move"].items():

@@ -38,7 +38,9 @@ def has_region(groups: Groups) -> bool:
 class Abundance(HorvitzThompson):
     """Each group's weight is averaged over its true bins, given its record.
 
-    `covariance` says whether the variance has the term that Conn and Alisauskas leave out.
+    `covariance` says whether the variance has the term that Conn and Alisauskas leave out. It
+    is negative. A survey with many distant records by chance has heavier weights, but also a
+    flatter fitted curve, which lightens them. Without it that chance counts twice.
     """
 
     likelihood: Likelihood
@@ -48,6 +50,7 @@ class Abundance(HorvitzThompson):
     def of(cls, groups: Groups, likelihood: Likelihood, optimum: Optimum) -> "Abundance":
         """Describe the population at an optimum."""
         model = likelihood.process.model
+        usual = "covariance" if model.method == "marginal" else "published"
         return cls(
             by=model.by,
             data=groups.sightings,
@@ -57,7 +60,7 @@ class Abundance(HorvitzThompson):
             variance="innes" if has_region(groups) else "binomial",
             stated_area=stated_area(groups.sightings, model.covered_area),
             likelihood=likelihood,
-            covariance=model.variance == "covariance",
+            covariance=(model.variance or usual) == "covariance",
         )
 
     def weights(self, theta: Floats) -> Floats:

@@ -72,7 +72,11 @@ def _model(*, all_moving: bool, **choices: Any) -> Model:
     ),
     click.option("--starts", type=click.Choice(STARTS), help="[default: several]"),
     click.option("--floors", is_flag=True, help="Add the published floors to the kernels."),
-    click.option("--variance", type=click.Choice(VARIANCES), help="[default: published]"),
+    click.option(
+        "--variance",
+        type=click.Choice(VARIANCES),
+        help="[default: covariance; for ha1 and ha2, published]",
+    ),
     without=["tau"],
 )
 @fit_options

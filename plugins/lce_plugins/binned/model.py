@@ -75,7 +75,9 @@ class Model:
         covered_area: The area searched, for data without effort.
         starts: "several", or "published" for the paper's one start.
         floors: Whether to add the paper's small constants to the kernels.
-        variance: "published", or "covariance" to add the term that the paper leaves out.
+        variance: "covariance" allows for the covariance between the count and the parameters.
+            "published" is the paper's, which leaves that out and so is too large. The default
+            is the first; but for "ha1" and "ha2", which have no such covariance, the second.
     """
 
     method: Literal["marginal", "ha1", "ha2"] = attrs.field(
@@ -103,7 +105,9 @@ class Model:
     covered_area: Quantity | None = None
     starts: str = attrs.field(default="several", validator=one_of(*STARTS))
     floors: bool = attrs.field(default=False, validator=one_of(True, False))
-    variance: str = attrs.field(default="published", validator=one_of(*VARIANCES))
+    variance: str | None = attrs.field(
+        default=None, validator=attrs.validators.optional(one_of(*VARIANCES))
+    )
     fixed_se: dict[str, Quantity] = attrs.field(default=None, converter=as_mapping)
     registry: Registry | None = attrs.field(default=None, repr=False, eq=False)
 

@@ -80,7 +80,7 @@ def methods(fit: "BinnedFit", groups: "Groups") -> tuple[str, list[str]]:
     source = "the chance of detection"
     if has_region(groups):
         source = "the variation between transects"
-    elif model.variance == "covariance":
+    elif fit.own_population().covariance:
         source += ", with the covariance of the two"
     text += (
         "Abundance is a Horvitz–Thompson-like estimate with a log-normal interval. Its variance "
