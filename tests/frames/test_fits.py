@@ -163,3 +163,11 @@ def test_the_command_fits_what_was_simulated(tmp_path, monkeypatch):
     found = json.loads(result.stdout)["estimates"]["density"]["estimate"]
     assert found == pytest.approx(direct.params["density"], rel=1e-3)
     assert pd.read_csv("tracks.csv")["track"].tolist() == direct.tracks()["track"].tolist()
+
+
+def test_a_poor_start_does_not_decide_which_links_are_kept():
+    model = frames.Model(availability="dive", fixed={"tau": 110, "p": 0.8}, position_error="3 m")
+    design = strip_of_frames(60, step=0.045, lags=(0, 60))
+    seen = model.simulate(design, seed=1, density=250, gamma=0.5, sigma=0.004)
+    near, far = model.fit(seen), model.fit(seen, start={"sigma": 0.0015})
+    assert far.params == pytest.approx(near.params, rel=0.005)

@@ -6,10 +6,9 @@ chance that its second detection is such a neighbour, so its weight is divided b
 
 import attrs
 import numpy as np
-from scipy.special import erf
 
 from lce_framework.toolkit import Floats, expand_ranges
-from lce_plugins.frames.excess import fit_excess
+from lce_plugins.frames.excess import fit_excess, share_inside
 from lce_plugins.frames.looks import Looks
 from lce_plugins.frames.misses import Spots
 
@@ -61,20 +60,14 @@ def find_herds(looks: Looks, seen: Spots, looks_at_a_place: float) -> Herds | No
     if not len(square):
         return None
 
-    def chances(variance: Floats) -> Floats:
-        """Half the detections, as each pair is listed once, less the mates beyond the edge."""
-        z = looks.size / np.sqrt(2 * variance)
-        inside = erf(z) + np.expm1(-(z**2)) / (z * np.sqrt(np.pi))
-        return np.asarray(anchors / 2 * inside**2)
-
+    chances = anchors / 2  # Each pair is listed once.
     # Density that varies from image to image raises the background, which is not herding.
-    mean, room = len(seen.look) / looks.area.sum(), anchors / 2 * looks.area[seen.look].mean()
+    mean, room = len(seen.look) / looks.area.sum(), chances * looks.area[seen.look].mean()
     background = without_herds = max(mean, len(square) / room)
     for _ in range(_ROUNDS):
         found, used = fit_excess(square, background, chances, looks.size), background
-        background = max(
-            mean, (len(square) - found.rate * chances(np.array(found.variance))) / room
-        )
+        in_herds = found.rate * chances * share_inside(found.variance, looks.size)
+        background = max(mean, (len(square) - in_herds) / room)
     gain = found.gain + len(square) * np.log(used / without_herds) - room * (used - without_herds)
     # The same two animals are in several images, which repeats the evidence.
     if gain < _EVIDENCE * looks_at_a_place:

@@ -1,7 +1,6 @@
 """Starting values, and the search that widens the candidate links until they suffice."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,8 @@ _MOST_DETECTIONS = 4000  # These are enough for starting values.
 _EVIDENCE = 4.0  # The rise in log-likelihood that shows repeats among the pairs at some lags.
 # The spread at the estimate must be within these ratios to that for which the links were listed.
 _TOO_WIDE, _TOO_NARROW = 0.5, 1.2
-_ROUNDS = 5
+_SETTLED = 0.1  # The rise in log-likelihood over which thinned links are listed again.
+_ROUNDS = 6
 
 
 def _spreads(problem: Problem) -> tuple[float, float]:
@@ -46,9 +46,7 @@ def _spreads(problem: Problem) -> tuple[float, float]:
     background, rows = len(problem.row) / looks.area.sum(), []
     for each, chances in zip(kinds, counts, strict=True):
         own = covered & (kind(lag) == each)
-        found = fit_excess(
-            square[own], background, partial(np.full_like, fill_value=chances), looks.size
-        )
+        found = fit_excess(square[own], background, chances, looks.size)
         if found.gain > _EVIDENCE:
             rows.append((lag[own].mean(), found.variance, np.sqrt(found.rate * chances)))
     if not rows:
@@ -89,21 +87,30 @@ def climb(likelihood: Likelihood, theta: Floats) -> Optimum:
     return maximise(parameters.penalty.apply(likelihood), parameters, [theta])
 
 
+def _settled(likelihood: Likelihood, optimum: Optimum) -> bool:
+    """Whether listing the links again, at the maximum, would make no difference that matters."""
+    intensities = likelihood.intensities
+    if not suffices(intensities, optimum.theta, _TOO_WIDE):
+        return False
+    if not intensities.thinned:
+        return True
+    # A link that is all but impossible at one point can be likely at another, even a near one.
+    listed, found = (likelihood.at(theta) for theta in (intensities.reference, optimum.theta))
+    return abs(found.log_likelihood - listed.log_likelihood) < _SETTLED
+
+
 def search(problem: Problem, start: Mapping[str, Any]) -> tuple[Likelihood, Optimum]:
     """Maximise the likelihood, listing the links again if the spread was guessed badly."""
     if len(problem.row) < 2:
         source = problem.photos.detections.source
         raise lce.DataError(f"{source} needs at least two detections to be fitted.")
     reference = first = theta = starting_point(problem, start)
-    for round_ in range(_ROUNDS):
+    for _ in range(_ROUNDS):
         likelihood = Likelihood(Intensities(problem, reference))
         optimum = climb(likelihood, theta)
-        reference = optimum.theta
-        # A search that began on a plateau could not leave it.
-        theta = first if len(optimum.boundary) else reference
-        lost = not optimum.converged or len(optimum.confounded)
-        # Starting values are too rough to decide which links are all but impossible.
-        rough = likelihood.intensities.thinned and round_ == 0
-        if not rough and (lost or suffices(likelihood.intensities, reference, _TOO_WIDE)):
+        if not optimum.converged or _settled(likelihood, optimum):
             break
+        reference = optimum.theta
+        # A search that began on a plateau or far along a ridge could not leave it.
+        theta = first if len(optimum.boundary) or len(optimum.confounded) else reference
     return likelihood, optimum
