@@ -4,20 +4,17 @@ Run `python validation/frames.py [SCENARIO ...] --keep FOLDER`. It exits with 1 
 missed. Surveys already in the folder are not fitted again.
 """
 
-import argparse
-import json
 import sys
-import warnings
-from pathlib import Path
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import photo_flights as flights
+import running
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-import lce_framework as lce
 from lce_plugins import frames
 from lce_plugins.enumerators import Auto
 
@@ -34,29 +31,33 @@ class Scenario(NamedTuple):
     truth: dict
     model: dict
     limits: tuple = ("bias", "coverage")
+    surveys: int = 200
 
 
 DRONE = flights.line(600, 22.5, 10)
 LAND = {"frame": (120, 90), "density": 100, "p": 0.6, "sigma": 1, "error": 3}
 SEA = {"frame": (250, 180), "density": 25, "p": 0.8, "sigma": 5, "error": 3, "gamma": 0.5}
 TWO_CAMERAS = flights.in_file(500, 60, 50, [0, 150])
+KNOWN_TAU = {"availability": "dive", "fixed": {"tau": "110 s"}}
 FREE_TAU = {"availability": "dive", "formulas": {"tau": "~ 1"}}
 HERDS = LAND | {"density": 60, "herd": 4}
 SCENARIOS = {
     "drone": Scenario(DRONE, LAND, {}),
     "lawnmower": Scenario(flights.lawnmower(5, 48, 120, 22.5, 10), LAND, {}),
-    "sea": Scenario(TWO_CAMERAS, SEA, {"availability": "dive", "fixed": {"tau": "110 s"}}),
+    "sea": Scenario(TWO_CAMERAS, SEA, KNOWN_TAU, surveys=600),
     "shared error": Scenario(DRONE, LAND | {"error": 1, "frame_error": 4}, {}),
     "herds 10 m": Scenario(DRONE, HERDS | {"herd_spread": 10}, {"herds": True}, ("bias",)),
     "herds 4 m": Scenario(DRONE, HERDS | {"herd_spread": 4}, {"herds": True}, ("bias",)),
-    "tau free": Scenario(TWO_CAMERAS, SEA, FREE_TAU, ("honest",)),
+    "tau free": Scenario(TWO_CAMERAS, SEA, FREE_TAU, ("honest",), 100),
     "three cameras": Scenario(flights.in_file(400, 60, 50, [0, 20, 150]), SEA, FREE_TAU),
-    "false, known": Scenario(DRONE, LAND | {"false": 10}, {"false_positives": 10}, ()),
+    "false, known": Scenario(DRONE, LAND | {"false": 10}, {"false_positives": 10}, (), 100),
     "false, estimated": Scenario(
-        DRONE, LAND | {"false": 10}, {"formulas": {"false_positives": "~ 1"}}, ()
+        DRONE, LAND | {"false": 10}, {"formulas": {"false_positives": "~ 1"}}, (), 100
     ),
-    "false, ignored": Scenario(DRONE, LAND | {"false": 10}, {}, ()),
-    "rocks": Scenario(DRONE, LAND | {"rocks": 20}, {"formulas": {"false_positives": "~ 1"}}, ()),
+    "false, ignored": Scenario(DRONE, LAND | {"false": 10}, {}, (), 100),
+    "rocks": Scenario(
+        DRONE, LAND | {"rocks": 20}, {"formulas": {"false_positives": "~ 1"}}, (), 100
+    ),
 }
 
 
@@ -76,12 +77,18 @@ def survey(name, seed):
     photos = frames.Photos(*flights.fly(rng, scenario.exposures, **scenario.truth), unit="m")
     fit = frames.Model(enumerator=QUICK, **scenario.model).fit(photos)
     found, truth = fit.estimate("density"), scenario.truth["density"]
+    # The density that this survey happened to have in its images, as its detections show it.
+    image_area = len(scenario.exposures) * np.prod(scenario.truth["frame"]) / 1e6
+    seen = scenario.truth["p"] * scenario.truth.get("gamma", 1)
+    own = (photos.detections.frame["animal"] >= 0).sum() / (seen * image_area)
     row = {
         "estimate": found.estimate / truth,
         "covers": bool(found.lower <= truth <= found.upper),
         "flagged": not (fit.converged and fit.identifiable),
+        "ridge": any("hardly tell gamma" in warning for warning in fit.warnings),
         "unbounded": found.upper_status != "found",
         "exact": fit.exact,
+        "against own": found.estimate / own,
         "every": len(photos) / photos.covered_area / truth,
         "merged": merged(photos) / photos.covered_area / truth,
         "detections": len(photos),
@@ -93,57 +100,45 @@ def survey(name, seed):
     return row
 
 
-def results(name, count, folder):
-    """Return a row for each survey, reading those that were kept."""
-    path = folder / f"{name}.jsonl"
-    rows = list(map(json.loads, path.read_text().splitlines())) if path.exists() else []
-    for seed in range(len(rows), count):
-        rows.append(survey(name, seed))
-        with path.open("a") as kept:
-            kept.write(json.dumps(rows[-1]) + "\n")
-    return pd.DataFrame(rows)
+def median_bias(ratios):
+    """Spell the median bias, with its Monte Carlo error."""
+    resampled = np.random.default_rng(0).choice(ratios, (500, len(ratios)))
+    return f"{ratios.median() - 1:+.1%} ({np.median(resampled, axis=1).std():.1%})"
 
 
 def summarise(name, rows):
     """Print a scenario's figures, and return whether it is within its limits."""
-    usable = rows[~rows["flagged"]]
-    bias, covers = usable["estimate"].median() - 1, usable["covers"].mean()
-    resampled = np.random.default_rng(0).choice(usable["estimate"], (500, len(usable)))
+    usable, honest = rows[~rows["flagged"]], rows["covers"] | rows["flagged"]
     others = [each for each in ("plain", "every", "merged", "seen") if each in rows]
     checks = {
-        "bias": abs(bias) < BIAS,
-        "coverage": COVERAGE[0] <= covers <= COVERAGE[1],
-        "honest": (rows["covers"] | rows["flagged"]).mean() >= COVERAGE[0],
+        "bias": abs(usable["estimate"].median() - 1) < BIAS,
+        "coverage": COVERAGE[0] <= usable["covers"].mean() <= COVERAGE[1],
+        "honest": honest.mean() >= COVERAGE[0],
     }
     missed = [limit for limit in SCENARIOS[name].limits if not checks[limit]]
     medians = pd.DataFrame(list(usable["params"])).median()
-    print(
+    lines = [
         f"{name}: {len(rows)} surveys of {rows['detections'].mean():.0f} detections, "
-        f"{rows['flagged'].sum()} flagged, {usable['unbounded'].sum()} unbounded, "
-        f"{(~rows['exact']).sum()} approximate\n"
-        f"  median bias {bias:+.1%} ± {np.median(resampled, axis=1).std():.1%}, "
-        f"coverage {covers:.1%} ± {np.sqrt(covers * (1 - covers) / len(usable)):.1%}, "
-        f"CV {usable['estimate'].std():.0%}\n  "
-        + ", ".join(f"{each} {rows[each].median() - 1:+.1%}" for each in others)
-        + "\n  "
-        + ", ".join(f"{key} {value:.3g}" for key, value in medians.items())
-        + "".join(f"\n  MISSED: {limit}" for limit in missed),
-        flush=True,
-    )
+        f"{rows['flagged'].sum()} flagged, {rows['ridge'].sum()} warned of a ridge, "
+        f"{usable['unbounded'].sum()} unbounded, {(~rows['exact']).sum()} approximate",
+        f"median bias {median_bias(usable['estimate'])}, "
+        f"against each survey's own density {median_bias(usable['against own'])}",
+        f"coverage {running.share(usable['covers'])}, covered or flagged {running.share(honest)}, "
+        f"CV {usable['estimate'].std():.0%}",
+        ", ".join(f"{each} {rows[each].median() - 1:+.1%}" for each in others),
+        ", ".join(f"{key} {value:.3g}" for key, value in medians.items()),
+        *(f"MISSED: {limit}" for limit in missed),
+    ]
+    print("\n  ".join(lines), flush=True)
     return not missed
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenarios", nargs="*", default=list(SCENARIOS), metavar="SCENARIO")
-    parser.add_argument("--surveys", type=int, default=200)
-    parser.add_argument("--keep", type=Path, default=Path("build/frames"), metavar="FOLDER")
-    options = parser.parse_args()
-    options.keep.mkdir(parents=True, exist_ok=True)
-    warnings.simplefilter("ignore", lce.LCEWarning)
-    passed = [
-        summarise(name, results(name, options.surveys, options.keep)) for name in options.scenarios
-    ]
+    options, passed = running.parse(__doc__, SCENARIOS, surveys=None), []
+    for name in options.scenarios:
+        surveys = options.surveys or SCENARIOS[name].surveys
+        rows = running.results(partial(survey, name), name, surveys, options.keep)
+        passed.append(summarise(name, rows))
     return 0 if all(passed) else 1
 
 
