@@ -130,9 +130,15 @@ class Outline:
         largest, refits = self._largest, "fit.sensitivity() (--sensitivity) refits under each."
         if largest is None:
             return f"A dash marks a figure that needs a refit. {refits}"
-        advice = f"Of these, '{largest.name}' matters most. {largest.remedy}"
-        if abs(largest.ratio - 1) < _SLIGHT:
+        alone, slight = len(self.assumptions) == 1, abs(largest.ratio - 1) < _SLIGHT
+        if alone and slight:
+            advice = f"This changes density by less than {_SLIGHT:.0%}."
+        elif alone:
+            advice = largest.remedy
+        elif slight:
             advice = f"None of these changes density by {_SLIGHT:.0%}."
+        else:
+            advice = f"Of these, '{largest.name}' matters most. {largest.remedy}"
         if any(each.changes for each in self.assumptions):
             advice += f" The figures are approximate: {refits}"
         return advice

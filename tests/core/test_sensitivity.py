@@ -12,6 +12,7 @@ from surveys import FLIGHT, TAU, line, line_fit, model, quiet_fit
 
 import lce_framework as lce
 from lce_framework.cli import main
+from lce_framework.results.sensitivity import Outline
 from lce_framework.toolkit import Assumption, dive_assumptions
 from lce_framework.two_pass.likelihood.total import Likelihood
 from lce_plugins import ccr
@@ -120,6 +121,14 @@ def test_a_plugin_may_leave_the_figure_to_a_refit():
     assert "needs a refit" in fit.to_text(interval="wald")
     assert fit.to_dict(interval="wald")["sensitivity"]["assumptions"][0]["density"] is None
     assert fit.sensitivity()["flags"][1].startswith("FAILED: tau must be above 0")
+
+
+@pytest.mark.parametrize(
+    ("ratio", "advice"), [(1.2, "Count them."), (1.01, "This changes density by less than 2%.")]
+)
+def test_one_assumption_is_not_ranked(ratio, advice):
+    only = Assumption(name="hidden", detail="", remedy="Count them.", ratio=ratio)
+    assert Outline(1.0, [only]).advice() == advice
 
 
 def test_a_fit_without_an_estimate_shows_none():
