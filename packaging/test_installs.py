@@ -70,7 +70,7 @@ def test_install_from_source(clone, tmp_path, source):
 def test_wheel_with_the_example_plugin(clone, tmp_path):
     (wheel,) = clone.glob("dist/*.whl")
     names = zipfile.ZipFile(wheel).namelist()
-    assert {"lce_framework/py.typed", "lce_plugins/py.typed"} <= set(names)
+    assert {"lce_framework/py.typed", "lce_plugins/py.typed", "lce_framework/setup.R"} <= set(names)
     scripts = environment(tmp_path, wheel, clone / "examples" / "lce-deep-diver")
     check_main_job(scripts, tmp_path)
 

@@ -21,10 +21,11 @@ _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")
 
 
 def copy_frame(data: Any, source: str) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Return the copy, and the unit of each column that held durations and now holds seconds."""
+    """Return the copy, and the unit of each column that came with one. Durations become seconds."""
     frame = _as_pandas(data, source)
     _warn_of_r_logicals(frame, source)
-    units = {}
+    # setup.R notes here the columns of R's class "units". They must not outlive this reading.
+    units: dict[str, str] = frame.attrs.pop("r_units", {})
     for position, (header, given) in enumerate(list(frame.items())):
         column = _plain(given)
         if column.dtype.kind == "m":
@@ -50,8 +51,8 @@ def _warn_of_r_logicals(frame: pd.DataFrame, source: str) -> None:
     if doubtful:
         warnings.warn(
             f"{source}, column {', '.join(doubtful)}: R hands over a logical NA as TRUE, so a "
-            "missing value cannot be noticed. Convert the column with as.integer(), or leave it "
-            "out. read.csv() makes an empty column logical too.",
+            "missing value cannot be noticed. Run source(lce$R_SETUP) first, and give the table "
+            "as a data frame. read.csv() makes an empty column logical too.",
             LCEWarning,
             stacklevel=2,
         )
