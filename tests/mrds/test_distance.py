@@ -106,6 +106,15 @@ def test_a_binding_constraint_holds_and_keeps_its_error(data):
         fit.summary(interval="profile")
 
 
+@pytest.mark.parametrize("series", ["polynomial", "hermite"])
+def test_the_coefficients_of_powers_may_be_large(series):
+    # Here the best curve is a narrow half-normal whose tail the series lifts.
+    survey = DS.simulate(pd.DataFrame({"length": [10.0] * 20}), density=6, scale="45 m", seed=19)
+    fit = attrs.evolve(DS, adjustment=series, orders=(4, 6)).fit(survey)
+    assert fit.converged
+    assert max(abs(fit.params[f"{series}_{order}"]) for order in (4, 6)) > 15
+
+
 def test_aic_chooses_orders_which_are_saved_and_chosen_again(data, plain, tmp_path):
     fit = attrs.evolve(DS, adjustment="cosine").fit(data["lines"])
     assert fit.orders == (2,)

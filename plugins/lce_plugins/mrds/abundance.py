@@ -103,10 +103,13 @@ class Abundance(HorvitzThompson):
         share = 0.0 if self.multipliers.keys() & RATES else min(product(self.multipliers), 1.0)
         return np.asarray(split.sum((amount**2 * self.weight * (self.weight - share))[None])[0])
 
-    def table(self, *arguments: Any, **options: Any) -> pd.DataFrame:
+    def table(
+        self, fit: "Fit", by: str | None, individuals: bool, *arguments: Any, **options: Any
+    ) -> pd.DataFrame:
         # As in R, a stratum without detections has zeros throughout.
-        table = super().table(*arguments, **options)
-        if (empty := table["estimate"].to_numpy() == 0).any():
+        table = super().table(fit, by, individuals, *arguments, **options)
+        estimate = self.counts(by, individuals).function(self.optimum.theta[None])[0]
+        if (empty := estimate == 0).any():
             table.loc[empty, table.columns.drop("area")] = 0.0
         return table
 

@@ -55,7 +55,7 @@ def at_distances(
             )
     if covariates:
         frames = [table.frame.assign(**covariates) for table in objects.rows]
-        objects = Objects([Table(frame, "the covariates") for frame in frames])
+        objects = Objects.of([Table(frame, "the covariates") for frame in frames])
     kinds, kind = objects.kinds(known)
     curve = curves.probability(kinds, x[None], curves.method.observer(observer))
     return Average(lambda theta: curve(theta)[:, kind], likelihood.inclusion)

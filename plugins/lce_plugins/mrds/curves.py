@@ -114,7 +114,8 @@ class Curves:
 
         def curve(theta: Floats) -> Floats:
             values = {name: predict(theta)[..., None] for name, predict in predictors.items()}
-            return np.broadcast_to(function(values), (len(theta), *shape))
+            found, whole = function(values), (len(theta), *shape)
+            return found if found.shape == whole else np.broadcast_to(found, whole)
 
         return curve
 
@@ -167,6 +168,6 @@ class Curves:
         known = [str(each) for each in method.observers]
         table.report(problems, ~np.isin(who, known), "observer", f"must be {' or '.join(known)}.")
         problems.raise_any()
-        curves = [self.probability(Objects(seats), x, each) for each in method.observers]
+        curves = [self.probability(Objects.of(seats), x, each) for each in method.observers]
         chosen = [known.index(each) for each in who]
         return lambda theta: np.choose(chosen, [curve(theta)[..., 0] for curve in curves])

@@ -135,8 +135,20 @@ class Likelihood:
         return self.integrals(self.sample.strip, self.panels)
 
     @functools.cached_property
-    def _shape_at_objects(self) -> Curve:
-        return self.curves.shape(self.objects, self.distance[:, None])
+    def _heights_and_integrals(self) -> Callable[[Floats], tuple[Floats, Floats]]:
+        """The shape at each object's exact distance, `(n, objects)`, and then its `integrals`."""
+        if len(self.kinds) > 1:
+            heights = self.curves.shape(self.objects, self.distance[:, None])
+            return lambda theta: (heights(theta)[..., 0], self._integrals(theta))
+        # All the objects share one curve, so a single call of it gives both.
+        nodes, weights = self.sample.strip.quadrature(self.panels)
+        shape = self.curves.shape(self.kinds, np.append(nodes, self.distance)[None])
+
+        def both(theta: Floats) -> tuple[Floats, Floats]:
+            values = shape(theta)
+            return values[:, 0, len(nodes) :], values[..., : len(nodes)] @ weights
+
+        return both
 
     @functools.cached_property
     def _spread_at_objects(self) -> Floats:
@@ -150,12 +162,14 @@ class Likelihood:
 
     def distance_terms(self, theta: Floats) -> Floats:
         """Return the log-likelihood of each counted object's distance: `(n, objects)`."""
-        strip, integrals = self.sample.strip, self._integrals(theta)
+        strip = self.sample.strip
         if strip.binned:
-            own = integrals[:, self.kind, strip.bin_of(self.distance)]
-        else:
-            own = self._shape_at_objects(theta)[..., 0] * self._spread_at_objects
-        return np.asarray(np.log(own / integrals.sum(axis=-1)[:, self.kind]))
+            integrals = self._integrals(theta)
+            shares = integrals / integrals.sum(axis=-1, keepdims=True)
+            return np.asarray(np.log(shares)[:, self.kind, strip.bin_of(self.distance)])
+        heights, integrals = self._heights_and_integrals(theta)
+        whole = integrals[..., 0] if len(self.kinds) == 1 else integrals[:, self.kind, 0]
+        return np.asarray(np.log(heights * self._spread_at_objects / whole))
 
     def distances(self, theta: Floats) -> Floats:
         """Return the log-likelihood of all the counted distances: `(n,)`."""
@@ -253,6 +267,8 @@ class Likelihood:
 
 def within(function: Callable[[Floats], Floats], theta: Floats, own: slice) -> Curve:
     """Return a function of some coordinates, with the others held at `theta`."""
+    if len(theta[own]) == len(theta):
+        return function
 
     def restricted(points: Floats) -> Floats:
         whole = np.tile(theta, (len(points), 1))

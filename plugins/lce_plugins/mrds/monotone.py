@@ -16,6 +16,8 @@ _LEVEL = 1e-4  # A slope of log L, for each object, that counts as none.
 _GAIN = 1e-3  # The search has converged if log L has less than this left to gain.
 _LEAST_INFORMATION = 1e-3
 _REACH = 15.0  # How far a coordinate may move from its start.
+# A power of x matters only where the key is small, so its coefficient may need to be large.
+_REACH_OF_POWERS = 1e4
 
 
 class _Peak(NamedTuple):
@@ -79,16 +81,26 @@ class Monotone:
             total = total - np.array([penalty.at(point) for point in theta])
         return total / len(self.likelihood.distance)
 
+    @functools.cached_property
+    def _reach(self) -> Floats:
+        """How far each coordinate may move from its start."""
+        curves = self.likelihood.curves
+        assert curves.adjustment is not None
+        powers = [] if curves.adjustment.series == "cosine" else curves.adjustment.names
+        return np.where(np.isin(curves.parameters.owners, powers), _REACH_OF_POWERS, _REACH)
+
     def _climb(self, start: Floats) -> _Peak:
         """Maximise over the key's coordinates."""
         from scipy.optimize import minimize
 
         own = self.likelihood.key_columns
         loss, slack = within(lambda t: -self._mean(t), start, own), within(self.slack, start, own)
+        # The search asks for the constraints and for their normals apart, at the same points.
+        slack_at = functools.lru_cache(1)(lambda *point: jacobian(slack, np.array(point)))
         no_rise: Any = {
             "type": "ineq",
-            "fun": lambda point: slack(point[None])[0],
-            "jac": lambda point: jacobian(slack, point)[1],
+            "fun": lambda point: slack_at(*point)[0],
+            "jac": lambda point: slack_at(*point)[1],
         }
         loss_and_slope: Any = functools.partial(jacobian, loss)
         found = minimize(
@@ -96,11 +108,11 @@ class Monotone:
             start[own],
             jac=True,
             method="SLSQP",
-            bounds=[(each - _REACH, each + _REACH) for each in start[own]],
+            bounds=np.column_stack([start - self._reach, start + self._reach])[own],
             constraints=no_rise,
             options={"ftol": 1e-11, "maxiter": 200},
         )
-        (value, slope), (room, normals) = jacobian(loss, found.x), jacobian(slack, found.x)
+        (value, slope), (room, normals) = jacobian(loss, found.x), slack_at(*found.x)
         if not (np.isfinite(value + slope.sum() + normals.sum()) and room.min() > -_TOUCHING):
             return _Peak(False, -np.inf, start[own])
         scores = jacobian(within(self.likelihood.distance_terms, start, own), found.x)[1]

@@ -1,6 +1,7 @@
 """The objects that a fit uses: those within the strip, with each observer's row."""
 
-from collections.abc import Iterable, Sequence
+import functools
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Self
 
 import attrs
@@ -40,20 +41,34 @@ class _Records(Table):
         return self.sightings.where(np.unique(self.frame.index.to_numpy()[rows]))
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Objects:
-    """The covariates of some objects, as a table for each observer."""
+    """The covariates of some objects. `tables` gives those of the objects that an index picks."""
 
-    rows: Sequence[Table]
+    tables: Callable[[Ints], Sequence[Table]]
+    index: Ints
+
+    @classmethod
+    def of(cls, rows: Sequence[Table]) -> Self:
+        """Hold the objects of these tables, of which there is one for each observer."""
+        return cls(lambda index: [table.take(index) for table in rows], np.arange(len(rows[0])))
+
+    @functools.cached_property
+    def rows(self) -> Sequence[Table]:
+        """A table for each observer. They are slow to make, and only formulas need them."""
+        return self.tables(self.index)
 
     def __len__(self) -> int:
-        return len(self.rows[0])
+        return len(self.index)
 
     def take(self, chosen: Ints | Bools) -> "Objects":
-        return Objects([table.take(chosen) for table in self.rows])
+        index = self.index[chosen]
+        return self if np.array_equal(index, self.index) else Objects(self.tables, index)
 
     def stacked(self) -> Table:
         """Return observer 1's rows and then observer 2's, as one table."""
+        if len(self.rows) == 1:
+            return self.rows[0]
         return attrs.evolve(self.rows[0], frame=pd.concat([table.frame for table in self.rows]))
 
     def kinds(self, columns: Iterable[str]) -> tuple["Objects", Ints]:
@@ -101,16 +116,21 @@ class Sample:
         if strip.binned:
             distance = strip.midpoints[strip.bin_of(distance)]
         detected = data.records["detected"].to_numpy(dtype=bool).reshape(-1, count)[:, index]
-        rows = []
-        for seat in range(method.seats):
-            frame = data.records.iloc[index + seat * count].assign(distance=distance)
-            if data.n_observers == 2:
-                frame["observer"] = str(seat + 1)  # Text, so that it is a factor.
-            rows.append(_Records(frame, "the sightings", sightings=data))
+
+        def tables(chosen: Ints) -> list[Table]:
+            found: list[Table] = []
+            for seat in range(method.seats):
+                frame = data.records.take(index[chosen] + seat * count)
+                frame["distance"] = distance[chosen]
+                if data.n_observers == 2:
+                    frame["observer"] = str(seat + 1)  # Text, so that it is a factor.
+                found.append(_Records(frame, "the sightings", sightings=data))
+            return found
+
         sample = cls(
             strip=strip,
             index=index,
-            objects=Objects(rows),
+            objects=Objects(tables, np.arange(len(index))),
             distance=distance,
             detected=detected,
             history=method.history(detected),

@@ -103,7 +103,7 @@ def _check_number(expected: float) -> None:
 def _objects(frames: list[pd.DataFrame], seated: bool) -> Objects:
     if seated:
         frames = [frame.assign(observer=str(seat + 1)) for seat, frame in enumerate(frames)]
-    return Objects([Table(frame.reset_index(drop=True), _SOURCE) for frame in frames])
+    return Objects.of([Table(frame.reset_index(drop=True), _SOURCE) for frame in frames])
 
 
 def _detect(
