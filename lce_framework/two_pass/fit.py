@@ -75,7 +75,7 @@ class SurveyFit(Fit):
             "approximated": likelihood.approximated,
         }
         fit = cls.of(problem, optimum, settings)
-        vars(fit).update(_likelihood=likelihood, _pairing=pairing)  # Spares working them out again.
+        vars(fit).update(_likelihood=likelihood, _checked=pairing)  # Spares working them out again.
         return fit
 
     @functools.cached_property
@@ -85,6 +85,11 @@ class SurveyFit(Fit):
     @functools.cached_property
     def _pairing(self) -> Pairing:
         return self._likelihood.at(self.optimum.theta)
+
+    @functools.cached_property
+    def _checked(self) -> Pairing:
+        """What the warnings examine. A search leaves here the pairing of its last step."""
+        return self._pairing
 
     @property
     def d_max(self) -> float:
@@ -372,18 +377,16 @@ class SurveyFit(Fit):
         return text.methods(self)
 
     def own_warnings(self) -> list[str]:
-        found = text.warnings(self, self._likelihood.pairs, self._pairing.probability)
+        pairs, probability = self._likelihood.pairs, self._checked.probability
+        found = text.warnings(self, pairs, probability)
         found += self.problem.movement_warnings(self.optimum.theta)
         if tagged := self.problem.conditions.parts.tagged:
             found += tags.warnings(self, tagged)
         found += slips.fast_animals(self.problem, self.optimum.theta)
         if self.converged and self.identifiable:
-            rates = self._pairing.terms.rates[0]
+            rates = self._checked.terms.rates[0]
             found += checks.clustering_warnings(self.problem, self.optimum.theta, rates)
-            pairs = self._likelihood.pairs
-            found += ShiftChecks(
-                self.problem, self.optimum.theta, pairs, self._probability
-            ).warnings()
+            found += ShiftChecks(self.problem, self.optimum.theta, pairs, probability).warnings()
             found += slips.unequal_strata(self.problem, rates)
             found += residuals.warnings(self, rates)
         found += slips.unused_width(self.problem)

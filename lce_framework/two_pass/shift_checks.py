@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr
 
-from lce_framework.base.arrays import Floats, Ints, totals
+from lce_framework.base.arrays import Bools, Floats, Ints, matrix, totals
 from lce_framework.base.quadrature import gauss_legendre
 from lce_framework.two_pass.checks import FALSE_ALARM
 from lce_framework.two_pass.likelihood.candidates import Candidates
@@ -23,6 +23,7 @@ _MATERIAL_SHIFT = 0.3  # In standard deviations of a gap.
 _MATERIAL_LOSS = 0.1  # As a share of the closeness expected.
 # When the spread is estimated from the gaps along the line alone, its error adds to the test's.
 _ALONG_ONLY_VARIANCE = 2.5
+_CUTS = np.array([-np.inf, -1.0, 0.0, 1.0, np.inf])
 _BY_LEG = "Give each leg a 'direction' in the effort, and {name} the formula '~ 0 + direction'"
 
 
@@ -33,8 +34,24 @@ class _Residuals(NamedTuple):
     variance: Floats
 
 
+class _Steps(NamedTuple):
+    """Quadrature nodes across the line, `(panels, nodes)`, and the `density` of each `step`.
+
+    `owner` numbers the view and pair of each panel. `sd` is the size of a step in each of those.
+    """
+
+    owner: Ints
+    step: Floats
+    width: Floats
+    density: Floats
+    sd: Floats
+
+
 class _Sideways(NamedTuple):
-    """The residuals of the displacement across the line, and of a closeness that is 1 at 0."""
+    """The residuals of the displacement across the line, and of a closeness that is 1 at 0.
+
+    Each has a row for each view: that of observer 1 given observer 2's position, and the reverse.
+    """
 
     displacement: _Residuals
     closeness: _Residuals
@@ -50,7 +67,7 @@ class ShiftChecks:
         likely = np.flatnonzero(probability > _UNLIKELY)
         likely = likely[:: len(likely) // _MOST_PAIRS + 1]
         self._problem, self._theta = problem, theta
-        self._pairs, self._weight = pairs.take(likely), probability[likely]
+        self._pairs, self._weight = pairs.take(likely), np.minimum(probability[likely], 1.0)
         self._conditions = conditions = problem.conditions.shifted_at(theta)
         located = problem.weights.located
         self._source = conditions.sources.kind[located.source[self._pairs.first]]
@@ -123,48 +140,67 @@ class ShiftChecks:
 
     # Across the line.
 
-    def _sideways(self, observer: int, own: Floats, other: Floats) -> _Sideways:
-        """Compare one observer's positions with those expected, given the other's.
+    def _possible_steps(self, place: Floats) -> _Steps:
+        """List where each view's observer could have seen an animal that was at `place`.
 
-        Only duplicates that stay in the strip are seen, so the expectation is over that strip.
+        Only duplicates that stay in the strip are seen, so the steps end within that strip.
         """
         conditions, parts = self._conditions, self._conditions.parts
-        site = conditions.site(self._source, self._target)
-        strip, known = (site.second, site.first) if observer == 2 else (site.first, site.second)
+        count, site = len(self._pairs), conditions.site(self._source, self._target)
         grouped = conditions.grouped(self._theta[None], parts.movement_names)
-        values = {n: v[0] for n, v in site.values(grouped, parts.movement_names, 1).items()}
-        lag, speed = site.lag[:, None], site.speed[:, None]
-        sd, far = (parts.apparent.reach(values, lag, speed, tail).across for tail in (0.32, 1e-4))
-        place = (other + known.centre - strip.centre)[:, None]
-        cuts = np.hstack([place - np.inf, place - far, place, place + far, place + np.inf])
-        searches = conditions.first_search[self._source], conditions.second_search[self._target]
-        sides = []
-        for sign in (-1, 1):
-            ends = np.sort(np.clip(sign * cuts, strip.blind[:, None], strip.half_width[:, None]))
-            nodes = gauss_legendre(ends[:, :-1], ends[:, 1:], 6)
-            distance, width = (each.reshape(len(own), -1) for each in nodes)
-            step = sign * distance - place
-            mass = width * parts.apparent.density(values, self._along[:, None], step, lag, speed)
-            if parts.across:
-                detection = self._problem.weights.batch(self._theta[None]).detection
-                detector = Detector(conditions, searches[observer - 1], sign > 0)
-                mass = mass * class_mean(conditions, detection, detector, distance)[0].max(axis=-1)
-            sides.append((step, width, mass + 1e-300 * width))
-        step, width, mass = (np.hstack(each) for each in zip(*sides, strict=True))
-        share = mass / mass.sum(axis=1, keepdims=True)
-        if not parts.across:
+        values = site.values(grouped, parts.movement_names)
+        sd, far = (
+            parts.apparent.reach(values, site.lag, site.speed, t).across for t in (0.32, 1e-4)
+        )
+        # Each side of the strip is cut at `place`, and as far from it as animals go.
+        sides = np.empty((2, count, 2, 2))  # The view, the pair, left or right, and the two ends.
+        for view, strip in zip(sides, (site.first, site.second), strict=True):
+            view[:] = matrix([[-strip.half_width, -strip.blind], [strip.blind, strip.half_width]])
+        cuts = (place[..., None] + far[..., None] * _CUTS)[:, :, None]
+        ends = np.minimum(np.maximum(cuts, sides[..., :1]), sides[..., 1:])
+        lower, upper = ends[..., :-1], ends[..., 1:]
+        view, pair, right, _ = used = np.nonzero(upper > lower)
+        position, width = gauss_legendre(lower[used], upper[used], 6)
+        step = position - place[view, pair, None]
+        own = conditions.site(self._source[pair])
+        values = own.values(grouped, parts.movement_names, 1)
+        along, lag, speed = self._along[pair, None], own.lag[:, None], own.speed[:, None]
+        density = parts.apparent.density(values, along, step, lag, speed).reshape(step.shape)
+        if parts.across:
+            search = conditions.first_search[self._source], conditions.second_search[self._target]
+            detector = Detector(conditions, np.array(search)[view, pair], right > 0)
+            detection = self._problem.weights.batch(self._theta[None]).detection
+            density *= class_mean(conditions, detection, detector, abs(position))[0].max(axis=-1)
+        return _Steps(view * count + pair, step, width, density, np.broadcast_to(sd, (2, count)))
+
+    def _sideways(self, positions: Floats) -> _Sideways:
+        """Compare each observer's `positions`, `(2, pairs)`, with what the other's suggest."""
+        site = self._conditions.site(self._source, self._target)
+        apart = site.second.centre - site.first.centre
+        place = np.array([positions[1] + apart, positions[0] - apart])
+        steps = self._possible_steps(place)
+
+        def total(values: Floats) -> Floats:
+            return totals(steps.owner, values.sum(axis=1), place.size)
+
+        mass = steps.width * (steps.density + 1e-300)
+        share = mass / total(mass)[steps.owner, None]
+        if not self._conditions.parts.across:
             # The pairing ignored these positions, so a pair may well be two animals anywhere.
-            true = self._weight[:, None]
-            share = true * share + (1 - true) * width / width.sum(axis=1, keepdims=True)
+            true = self._weight[steps.owner % len(self._weight), None]
+            share = true * share + (1 - true) * steps.width / total(steps.width)[steps.owner, None]
 
         def residuals(observed: Floats, possible: Floats) -> _Residuals:
-            mean = (share * possible).sum(axis=1, keepdims=True)
-            return _Residuals((observed - mean)[:, 0], (share * (possible - mean) ** 2).sum(axis=1))
+            mean = total(share * possible)
+            variance = total(share * (possible - mean[steps.owner, None]) ** 2)
+            return _Residuals(observed - mean.reshape(2, -1), variance.reshape(2, -1))
 
-        moved = own[:, None] - place
-        close, possible = (np.exp(-0.5 * (each / sd) ** 2) for each in (moved, step))
-        closeness = residuals(close, possible)
-        return _Sideways(residuals(moved, step), closeness, close[:, 0] - closeness.value)
+        moved = positions - place
+        close = np.exp(-0.5 * (moved / steps.sd) ** 2)
+        closeness = residuals(
+            close, np.exp(-0.5 * (steps.step / steps.sd.ravel()[steps.owner, None]) ** 2)
+        )
+        return _Sideways(residuals(moved, steps.step), closeness, close - closeness.value)
 
     def _across_warnings(self) -> Iterator[str]:
         survey, parts = self._problem.survey, self._conditions.parts
@@ -175,14 +211,15 @@ class ShiftChecks:
             return  # There are no positions, or they have no sides.
         # Averaging the two views cancels whatever favours one side for both observers, like glare.
         with np.errstate(all="ignore"):
-            one, two = self._sideways(1, first, second), self._sideways(2, second, first)
-        moved = _mean(two.displacement, one.displacement._replace(value=-one.displacement.value))
-        closeness = _mean(one.closeness, two.closeness)
+            views = self._sideways(np.array([first, second]))
+        rightward = views.displacement.value * [[-1], [1]]
+        moved = _mean(_Residuals(rightward, views.displacement.variance), recorded)
+        closeness = _mean(views.closeness, recorded)
         lost, variance = (
             float(self._weight @ each) for each in (-closeness.value, closeness.variance)
         )
         variance *= 1.0 if parts.across else _ALONG_ONLY_VARIANCE
-        expected = self._weight @ np.nan_to_num(two.expected_closeness)
+        expected = self._weight[recorded] @ views.expected_closeness[1, recorded]
         flag = "" if parts.across else "--across "
         also = "" if parts.across else ", with across=True"
         by_leg = (
@@ -211,6 +248,6 @@ class ShiftChecks:
             )
 
 
-def _mean(one: _Residuals, two: _Residuals) -> _Residuals:
-    """Average two views of the same pairs. A pair with no recorded position counts for nothing."""
-    return _Residuals(*np.nan_to_num(np.add(one, two) / 2))
+def _mean(views: _Residuals, recorded: Bools) -> _Residuals:
+    """Average the two views of each pair. A pair with no recorded position counts for nothing."""
+    return _Residuals(*(np.where(recorded, (one + two) / 2, 0.0) for one, two in views))

@@ -229,8 +229,8 @@ class Conditions:
 
     def _merge_sources(self, sectors: Sectors | None) -> None:
         lag, speed = (
-            np.nan_to_num(self.design.column(name)[self._timing_row], nan=1.0)
-            for name in ("lag", "speed")
+            np.where(np.isnan(column), 1.0, column)[self._timing_row]
+            for column in map(self.design.column, ("lag", "speed"))
         )
         strip = self._strip_keys(self._strip_row)
         groups = {
@@ -251,9 +251,9 @@ class Conditions:
         self.searched, self.first_search = self._searched[chosen], self._first[chosen]
         #: Kinds have the same setting if they differ only in detection.
         self.source_setting = setting[chosen]
-        self._lag, self._speed = timing(self.parts, lag[chosen], speed[chosen])
-        self._source_strip = [column[chosen] for column in strip]
-        self._source_groups = {name: index[chosen] for name, index in groups.items()}
+        self._lag, self._speed = map(_shortened, timing(self.parts, lag[chosen], speed[chosen]))
+        self._source_strip = Strip(*(_shortened(column[chosen]) for column in strip))
+        self._source_groups = {name: _shortened(index[chosen]) for name, index in groups.items()}
 
     def _merge_targets(self) -> None:
         two = self._two
@@ -262,7 +262,9 @@ class Conditions:
         chosen, kind = distinct(setting, *self._search_keys(search))
         self.targets, _ = _merge(Pieces(two.transect, two.start, two.end, kind))
         self.second_search, self.target_setting = search[chosen], setting[chosen]
-        self._target_strip = [column[chosen] for column in strips]
+        self._target_strip = Strip(*(_shortened(column[chosen]) for column in strips))
+        if _is_constant(self._target_strip) and _are_alike(self._source_strip, self._target_strip):
+            self._target_strip = self._source_strip
 
     # Looking things up.
 
@@ -292,14 +294,13 @@ class Conditions:
 
     def site(self, source_kind: Ints, target_kind: Ints | None = None) -> Site:
         """Describe passes from these kinds of source to these kinds of target, or to itself."""
-        strip = [_select(column, source_kind) for column in self._source_strip]
-        first = second = Strip(*strip)
+        first = second = _select_strip(self._source_strip, source_kind)
         if target_kind is not None:
-            other = [_select(column, target_kind) for column in self._target_strip]
-            if not all(map(np.array_equal, strip, other)):
-                second = Strip(*other)
-        if self.shift.across.any():
-            centre = second.centre - _select(self.shift.across, source_kind)
+            other = _select_strip(self._target_strip, target_kind)
+            if not _are_alike(first, other):
+                second = other
+        if self.parts.shift_names and self.shift.across.any():
+            centre = second.centre - _select(_shortened(self.shift.across), source_kind)
             second = attrs.evolve(second, centre=centre)
         lag, speed = _select(self._lag, source_kind), _select(self._speed, source_kind)
         groups = {name: _select(index, source_kind) for name, index in self._source_groups.items()}
@@ -337,6 +338,8 @@ class Conditions:
 
     def shifted(self, grouped: Values) -> "Conditions":
         """Return a copy in which observer 2's strips are moved against one point's shift."""
+        if not self.parts.shift_names:
+            return self
         moved = copy.copy(self)
         moved.shift = Shift(*(each[0] for each in self._shifts(grouped)))
         return moved
@@ -368,9 +371,32 @@ def _inside(start: Floats, end: Floats) -> Floats:
     return np.asarray((low + np.where(end == np.inf, low + 1, end)) / 2)
 
 
+def _shortened(column: NDArray[Any]) -> NDArray[Any]:
+    """Keep a single entry of a constant column, which spares the components much work."""
+    return column[:1] if len(column) < 2 or (column == column[0]).all() else column
+
+
 def _select(column: NDArray[Any], index: Ints) -> NDArray[Any]:
-    """Return `column[index]`, or a single entry if the column is constant."""
-    return column[:1] if len(column) == 1 or (column == column[0]).all() else column[index]
+    """Return `column[index]`, or the single entry of a column that has been shortened."""
+    return column if len(column) == 1 else column[index]
+
+
+def _is_constant(strip: Strip) -> bool:
+    return len(strip.half_width) == len(strip.blind) == len(strip.centre) == 1
+
+
+def _select_strip(strip: Strip, index: Ints) -> Strip:
+    if _is_constant(strip):
+        return strip
+    return Strip(*(_select(each, index) for each in (strip.half_width, strip.blind, strip.centre)))
+
+
+def _are_alike(one: Strip, other: Strip) -> bool:
+    return one is other or (
+        np.array_equal(one.half_width, other.half_width)
+        and np.array_equal(one.blind, other.blind)
+        and np.array_equal(one.centre, other.centre)
+    )
 
 
 def _merge(pieces: Pieces, *keys: Ints) -> tuple[Pieces, Ints]:

@@ -206,7 +206,7 @@ def _start(
     likelihood = problem.likelihood(problem.first_d_max(start, rough=True))
     if "density" in parameters.free and not any(name.startswith("density") for name in given):
         animals = len(survey) - min(excess.duplicates, len(survey) / 2)
-        expected = problem.weights.expected(start)
+        expected = likelihood.expected(start)
         if not 0 < expected < np.inf:
             raise ModelError("Under this model no animal can be detected. Check the fixed values.")
         start = np.where(
@@ -303,7 +303,7 @@ def _search(
         used = likelihood.rough() if near is None else likelihood
         objective = problem.parameters.penalty.apply(used)
         optimum = maximise(objective, problem.parameters, [theta], smooth_sd=smooth_sd)
-        pairing, smooth_sd = used.at(optimum.theta), optimum.smooth_sd
+        pairing, smooth_sd = used.near(optimum.theta), optimum.smooth_sd
         if not optimum.converged:
             return Maximum(optimum, likelihood, pairing, 0.0, first)
         loss, d_max = problem.check_d_max(likelihood, optimum.theta, pairing)

@@ -14,10 +14,17 @@ from lce_framework.inference.derivatives import Expansion
 from lce_framework.two_pass.likelihood.candidates import find_candidates
 from lce_framework.two_pass.likelihood.reads import Reads
 from lce_framework.two_pass.likelihood.sectors import Sectors, mixture_terms
-from lce_framework.two_pass.likelihood.weights import PairIntensity, Terms, Weights
+from lce_framework.two_pass.likelihood.weights import (
+    AtUnitDensity,
+    PairIntensity,
+    Terms,
+    Weights,
+    on_pieces,
+)
 
 _NUDGE = 2e-5  # The step by which pair probabilities are differentiated.
 _NUMBERS_AT_ONCE = 2**22
+_NEARBY = 2e-3  # Points whose coordinates differ by less than this pair the detections alike.
 
 
 @attrs.frozen(eq=False)
@@ -43,7 +50,11 @@ class Likelihood:
         self.pairing_sum = conditions.parts.enumerator.prepare(self.graph)
         self._intensity = PairIntensity(conditions, weights.located, self.pairs)
         self._chain: tuple[float, ChainRule] | None = None
-        ends = np.cumsum([0, self.graph.n_first, self.graph.n_second, len(self.pairs)]).tolist()
+        #: The integrals that `expected` did, by the chain rule and the point that they serve.
+        self._prepared: dict[tuple[ChainRule, bytes], AtUnitDensity] = {}
+        self._latest: tuple[Floats, Pairing] | None = None
+        counts = 0, self.graph.n_first, self.graph.n_second, len(self.pairs)
+        ends = list(itertools.accumulate(counts))
         #: Where log a, log b, log c and the exposures lie among the stacked terms.
         self._parts = [slice(*each) for each in itertools.pairwise([*ends, None])]
         self._count = ends[-1] + len(conditions.sources)
@@ -67,7 +78,7 @@ class Likelihood:
         if (quick := getattr(self.pairing_sum, "rough", None)) is None:
             return self
         twin = copy.copy(self)
-        twin.pairing_sum = quick
+        twin.pairing_sum, twin._latest = quick, None
         return twin
 
     def _log_weights(self, first: Floats, second: Floats, both: Floats) -> Floats:
@@ -98,7 +109,7 @@ class Likelihood:
 
     def _pairing(self, terms: Terms, stacked: Floats) -> Pairing:
         """Sum over pairings at the first row of `terms`, which `stacked` holds too."""
-        centre = Terms(*(each[:1].copy() for each in attrs.astuple(terms, recurse=False)))
+        centre = Terms(*(each[:1].copy() for each in terms))
         log_weights = self._log_weights(centre.first, centre.second, centre.both)[0]
         value = stacked[0, : self._parts[1].stop].sum() + stacked[0, self._parts[-1]].sum()
         if math.isfinite(value + log_weights.sum()):
@@ -114,8 +125,32 @@ class Likelihood:
     def at(self, theta: Floats) -> Pairing:
         """Evaluate the survey's own likelihood at one point."""
         with np.errstate(all="ignore"):
-            terms = self.weights(theta[None], self._intensity)(slice(None))
+            unit = self.weights.at_unit_density(theta[None], self._intensity)
+            terms = self.weights.terms(theta[None], self._intensity, unit)
             return self._pairing(terms, self._stack(theta[None], terms))
+
+    def near(self, theta: Floats) -> Pairing:
+        """Like `at`, but good enough only for checks: a search's last point stands for its end."""
+        if self._latest is not None and np.abs(self._latest[0] - theta).max(initial=0) < _NEARBY:
+            return self._latest[1]
+        return self.at(theta)
+
+    def expected(self, theta: Floats) -> float:
+        """Return Λ. The integrals are kept for a search that starts here, at any density."""
+        chain = self._chain_at(theta)
+        with np.errstate(all="ignore"):
+            unit = self.weights.at_unit_density(chain.points(theta), self._intensity, chain.owners)
+        self._prepared = {(chain, self._apart_from_density(theta)): unit}
+        return float((unit.expected[0] * self.weights.conditions.density(theta[None])).sum())
+
+    def _apart_from_density(self, theta: Floats) -> bytes:
+        others = theta.copy()
+        others[self.parameters.columns("density")] = 0.0
+        return others.tobytes()
+
+    def _integrals(self, theta: Floats, points: Floats, chain: ChainRule) -> AtUnitDensity:
+        unit = self._prepared.pop((chain, self._apart_from_density(theta)), None)
+        return unit or self.weights.at_unit_density(points, self._intensity, chain.owners)
 
     def _chain_at(self, theta: Floats) -> ChainRule:
         """Return the chain rule, made anew if the terms now reach other pieces of the line."""
@@ -144,12 +179,13 @@ class Likelihood:
         """
         size, chain = len(theta), self._chain_at(theta)
         points, first_order = chain.points(theta), 2 * len(chain.owners) + 1
-        get_terms = self.weights(points, self._intensity, chain.owners)
+        unit = self._integrals(theta, points, chain)
         step = max(_NUMBERS_AT_ONCE // self._count, 1)
         held, nearby = [], []
         for start in range(0, len(points), step):
             part = slice(start, start + step)
-            terms = get_terms(part)
+            some = unit._replace(row=unit.row[part])
+            terms = self.weights.terms(points[part], self._intensity, some)
             changes = self._stack(points[part], terms)
             if not start:
                 pairing = self._pairing(terms, changes)
@@ -163,7 +199,8 @@ class Likelihood:
         slopes = self._log_weights(*(slopes[:, part] for part in self._parts[:3]))
         if not math.isfinite(pairing.log_likelihood + slopes.sum() + hessian.sum()):
             return Expansion(-math.inf, np.zeros(size), np.zeros((size, size)))
-        changes = np.zeros_like(slopes)
+        self._latest = theta.copy(), pairing
+        changes = np.zeros(slopes.shape)
         for column, slope in enumerate(slopes):
             if slope.any():
                 changes[column] = (
@@ -177,7 +214,8 @@ class Likelihood:
         """The derivatives of the stacked terms, `(k, terms)`, and their weights."""
         chain = self._chain_at(theta)
         points = chain.points(theta, second_order=False)
-        terms = self.weights(points, self._intensity, chain.owners)(slice(None))
+        unit = self.weights.at_unit_density(points, self._intensity, chain.owners)
+        terms = self.weights.terms(points, self._intensity, unit)
         stacked = self._stack(points, terms)
         return chain.slopes(stacked), self._shares(self._pairing(terms, stacked))
 
@@ -206,10 +244,7 @@ class Likelihood:
             return np.zeros(0), np.zeros(0)
         intensity = PairIntensity(weights.conditions, weights.located, pairs)
         log_c = intensity.log(weights.batch(theta[None])) + weights.log_marks(theta[None], pairs)
-        density = np.broadcast_to(
-            weights.conditions.density(theta[None]), pairing.terms.expected.shape
-        )
-        log_c += np.log(density[:, intensity.source])
+        log_c += np.log(on_pieces(weights.conditions.density(theta[None]), intensity.source))
         log_r = (
             log_c[0] - pairing.terms.first[0, pairs.first] - pairing.terms.second[0, pairs.second]
         )

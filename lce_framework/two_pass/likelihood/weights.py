@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
-import attrs
 import numpy as np
 
 from lce_framework.base.arrays import Floats, Ints
@@ -37,8 +36,7 @@ _ROOM = 1.8  # Cases are listed for displacements this much longer than are need
 _Names: TypeAlias = tuple[str, ...]
 
 
-@attrs.frozen(eq=False)
-class Terms:
+class Terms(NamedTuple):
     """The terms of the likelihood, with one row for each point."""
 
     first: Floats  # log a, for each detection by observer 1.
@@ -48,11 +46,14 @@ class Terms:
     rates: Floats  # Observer 1's detections per km, on each source piece.
 
 
-class _AtUnitDensity(NamedTuple):
-    """Each case's value, and `expected` and `rates` as in `Terms`."""
+class AtUnitDensity(NamedTuple):
+    """What the terms are made from. `row` gives each point's row in the other arrays."""
 
     cases: Cases
-    value: Floats
+    row: Ints
+    value: Floats  # Each case's integral.
+    only_first: Floats  # a, without false positives.
+    log_both: Floats  # log c, without marks.
     expected: Floats
     rates: Floats
 
@@ -77,6 +78,11 @@ def _unique(offsets: Floats, owners: Sequence[str], names: Sequence[str]) -> _Re
     seen: dict[tuple[float, ...], int] = {}
     index = [seen.setdefault(tuple(row), len(seen)) for row in offsets[:, columns].tolist()]
     return _Repeats(np.array([index.index(row) for row in range(len(seen))]), np.array(index))
+
+
+def on_pieces(values: Floats, pieces: Ints) -> Floats:
+    """Pick these source pieces from values shaped like those of `Conditions.density`."""
+    return values if values.shape[1] == 1 else values.take(pieces, axis=1)
 
 
 class PairIntensity:
@@ -222,46 +228,36 @@ class Weights:
         )
         return Batch(movement, animal, detection, row)
 
-    def _at_unit_density(self, centre: Floats, batch: Batch) -> _AtUnitDensity:
-        listing = self._listing_at(centre)
-        cases, (value, moment) = listing.cases, listing.integrate(batch)
-        search, missed = cases.uses[Role.SEARCH], cases.uses[Role.MISSED]
-        rates = search.total(value[:, search.case])
-        second_only = value[:, missed.case] * cases.level + moment[:, missed.case] * cases.slope
-        return _AtUnitDensity(cases, value, rates * self._length + missed.total(second_only), rates)
-
-    def expected(self, theta: Floats) -> float:
-        """Λ, the number of distinct animals expected to be seen."""
-        unit = self._at_unit_density(theta, self.batch(theta[None]))
-        return float((unit.expected * self.conditions.density(theta[None])).sum())
-
-    def __call__(
+    def at_unit_density(
         self, points: Floats, intensity: PairIntensity, owners: _Names = ()
-    ) -> Callable[[slice], Terms]:
-        """Do the integrals for all the points, and return a way to get the terms for some."""
-        batch = self.batch(points, owners)
-        cases, value, expected, rates = self._at_unit_density(points[0], batch)
-        first, reseen, second = (cases.uses[r] for r in (Role.FIRST, Role.RESEEN, Role.SECOND))
+    ) -> AtUnitDensity:
+        """Do the integrals for all the points. `owners` is as for `batch`."""
+        listing, batch = self._listing_at(points[0]), self.batch(points, owners)
+        cases, (value, moment) = listing.cases, listing.integrate(batch)
+        first, reseen = cases.uses[Role.FIRST], cases.uses[Role.RESEEN]
         seen = value.take(first.case, axis=1)
         only_first = np.maximum(seen - reseen.total(value.take(reseen.case, axis=1)), FLOOR * seen)
+        search, missed = cases.uses[Role.SEARCH], cases.uses[Role.MISSED]
+        rates = search.total(value.take(search.case, axis=1))
+        second_only = value.take(missed.case, axis=1) * cases.level
+        second_only += moment.take(missed.case, axis=1) * cases.slope
+        expected = rates * self._length + missed.total(second_only)
         log_both = intensity.log(batch)
+        return AtUnitDensity(cases, batch.row, value, only_first, log_both, expected, rates)
 
-        def terms(part: slice) -> Terms:
-            rows, density = batch.row[part], self.conditions.density(points[part])
-
-            def on(pieces: Ints, values: Floats = density) -> Floats:
-                return values if values.shape[1] == 1 else values.take(pieces, axis=1)
-
-            a = only_first[rows] * on(first.source)
-            b = second.total(value[rows].take(second.case, axis=1) * on(second.source))
-            both = log_both[rows] + on(intensity.source, np.log(density))
-            if self._marks:
-                both += self.log_marks(points[part], intensity.pairs)
-            for single, false in zip((a, b), self.false_intensity, strict=True):
-                np.log(np.add(single, false + _TINY, out=single), out=single)
-            return Terms(a, b, both, expected[rows] * density, rates[rows] * density)
-
-        return terms
+    def terms(self, points: Floats, intensity: PairIntensity, unit: AtUnitDensity) -> Terms:
+        """Multiply in the density at each point, and add what false positives and marks give."""
+        density, row = self.conditions.density(points), unit.row
+        first, second = unit.cases.uses[Role.FIRST], unit.cases.uses[Role.SECOND]
+        a = unit.only_first.take(row, axis=0) * on_pieces(density, first.source)
+        b = unit.value.take(row, axis=0).take(second.case, axis=1)
+        b = second.total(b * on_pieces(density, second.source))
+        both = unit.log_both.take(row, axis=0) + on_pieces(np.log(density), intensity.source)
+        if self._marks:
+            both += self.log_marks(points, intensity.pairs)
+        for single, false in zip((a, b), self.false_intensity, strict=True):
+            np.log(np.add(single, false + _TINY, out=single), out=single)
+        return Terms(a, b, both, unit.expected[row] * density, unit.rates[row] * density)
 
     def log_marks(self, points: Floats, pairs: Candidates) -> Floats | float:
         """The log of what the marks multiply each pair's weight by."""
