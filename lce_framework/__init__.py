@@ -1,6 +1,8 @@
 """Animal density from two-observer surveys, without matching duplicates."""
 
-from lce_framework.base.lazy import collector_paused
+from typing import TYPE_CHECKING
+
+from lce_framework.base.lazy import collector_paused, lazy_exports
 
 with collector_paused():
     from lce_framework.base.errors import (
@@ -20,12 +22,7 @@ with collector_paused():
     from lce_framework.components.movement import Movement
     from lce_framework.components.registry import Registry
     from lce_framework.components.states import State
-    from lce_framework.data.camera import Camera
-    from lce_framework.data.dives.files import read_dives
-    from lce_framework.data.dives.record import Dives
-    from lce_framework.data.flights import read_flight
     from lce_framework.data.readers import read_sightings, read_survey
-    from lce_framework.data.sightings.sightings import Sightings
     from lce_framework.data.survey.design import Design
     from lce_framework.data.survey.survey import Survey
     from lce_framework.inference.estimates import Estimate
@@ -36,13 +33,38 @@ with collector_paused():
     from lce_framework.results.export import write_csv
     from lce_framework.results.fit import Fit
     from lce_framework.results.goodness import GoodnessOfFit
+    from lce_framework.two_pass.fit import SurveyFit
+    from lce_framework.two_pass.model import Model
+
+# A plain fit needs none of these, so each is imported when it is first used.
+if TYPE_CHECKING:
+    from lce_framework.data.camera import Camera
+    from lce_framework.data.dives.files import read_dives
+    from lce_framework.data.dives.record import Dives
+    from lce_framework.data.flights import read_flight
+    from lce_framework.data.sightings.sightings import Sightings
     from lce_framework.results.saving import load
     from lce_framework.studies.plan import read_plan
     from lce_framework.studies.result import StudyResult
     from lce_framework.studies.study import Study
-    from lce_framework.two_pass.fit import SurveyFit
     from lce_framework.two_pass.forecast.forecast import Forecast, forecast
-    from lce_framework.two_pass.model import Model
+else:
+    __getattr__ = lazy_exports(
+        __name__,
+        {
+            "Camera": "data.camera",
+            "Dives": "data.dives.record",
+            "read_dives": "data.dives.files",
+            "read_flight": "data.flights",
+            "Sightings": "data.sightings.sightings",
+            "load": "results.saving",
+            "read_plan": "studies.plan",
+            "StudyResult": "studies.result",
+            "Study": "studies.study",
+            "Forecast": "two_pass.forecast.forecast",
+            "forecast": "two_pass.forecast.forecast",
+        },
+    )
 
 __all__ = [
     "Availability",
@@ -88,3 +110,7 @@ __all__ = [
     "read_survey",
     "write_csv",
 ]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

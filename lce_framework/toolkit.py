@@ -1,14 +1,14 @@
 """Public building blocks for plugin authors."""
 
+from typing import TYPE_CHECKING
+
 from lce_framework.base.arrays import Bools, Floats, Ints, distinct, expand_ranges, matrix, vector
 from lce_framework.base.counts import as_whole, check_count, random_generator
 from lce_framework.base.errors import suggest
 from lce_framework.base.lazy import Deferred, lazy_exports
-from lce_framework.base.mappings import as_mapping
+from lce_framework.base.mappings import Frequencies, as_mapping
 from lce_framework.base.quadrature import gauss_legendre
 from lce_framework.base.units import Quantity, parse_quantity, unit_factor
-from lce_framework.commands.dives import DIVE_OPTIONS
-from lce_framework.commands.fitting import Fitting, fit_options, model_options
 from lce_framework.commands.guard import OutputPath
 from lce_framework.commands.images import IMAGE_OPTIONS
 from lce_framework.commands.options import (
@@ -33,20 +33,10 @@ from lce_framework.components.movement import Reach
 from lce_framework.components.registry import installed
 from lce_framework.components.states import Passage, Strip, Values, passage_time
 from lce_framework.components.tagged import TaggedDives, up_and_down
-from lce_framework.data.camera import Pose, as_cameras
 from lce_framework.data.geometry.geography import Geography
 from lce_framework.data.geometry.projection import LocalProjection
-from lce_framework.data.sightings.bins import DistanceBins, as_edges, distances_in, table_distances
-from lce_framework.data.sightings.transects import (
-    Frequencies,
-    expected_groups,
-    read_transects,
-    scatter_groups,
-    sum_by_transect,
-)
 from lce_framework.data.stratification import stratify
 from lce_framework.data.survey.effort import Runs
-from lce_framework.files.boxes import BOX_LAYOUT, box_centres, read_boxes, select_boxes
 from lce_framework.files.clock import Clock
 from lce_framework.files.degrees import read_position
 from lce_framework.files.layers import (
@@ -60,7 +50,6 @@ from lce_framework.files.layers import (
 from lce_framework.files.layout import Layout
 from lce_framework.files.reader import read_table
 from lce_framework.files.table import Doubt, Problems, Table, label
-from lce_framework.files.times import TIME_ALIASES, read_times
 from lce_framework.inference.chain import ChainRule
 from lce_framework.inference.derivatives import (
     Expansion,
@@ -76,7 +65,6 @@ from lce_framework.inference.optimum import Optimum, maximise
 from lce_framework.inference.parameters import Estimand, ParameterSet, check_choices
 from lce_framework.results.abundance import Counts, Split, abundance_table, total_estimate
 from lce_framework.results.abundance.density import Detections, FittedDensity, Region
-from lce_framework.results.abundance.horvitz_thompson import HorvitzThompson
 from lce_framework.results.bootstrap import choose_seed
 from lce_framework.results.charts import Chart, Layer
 from lce_framework.results.goodness import compare_counts
@@ -88,7 +76,56 @@ from lce_framework.two_pass.likelihood.candidates import neighbours
 from lce_framework.two_pass.likelihood.marks import Mark, mark_parameter
 from lce_framework.two_pass.likelihood.sectors import Sectors, default_sector_length
 from lce_framework.two_pass.likelihood.starting import close_pairs
-from lce_framework.two_pass.options import model_input
+
+# A plain fit needs none of these, so each is imported when it is first used.
+if TYPE_CHECKING:
+    from lce_framework.commands.dives import DIVE_OPTIONS
+    from lce_framework.commands.fitting import Fitting, fit_options, model_options
+    from lce_framework.data.camera import Pose, as_cameras
+    from lce_framework.data.sightings.bins import (
+        DistanceBins,
+        as_edges,
+        distances_in,
+        table_distances,
+    )
+    from lce_framework.data.sightings.transects import (
+        expected_groups,
+        read_transects,
+        scatter_groups,
+        sum_by_transect,
+    )
+    from lce_framework.files.boxes import BOX_LAYOUT, box_centres, read_boxes, select_boxes
+    from lce_framework.files.times import TIME_ALIASES, read_times
+    from lce_framework.results.abundance.horvitz_thompson import HorvitzThompson
+    from lce_framework.two_pass.options import model_input
+else:
+    __getattr__ = lazy_exports(
+        "lce_framework",
+        {
+            "DIVE_OPTIONS": "commands.dives",
+            "model_input": "two_pass.options",
+            "Fitting": "commands.fitting",
+            "fit_options": "commands.fitting",
+            "model_options": "commands.fitting",
+            "TIME_ALIASES": "files.times",
+            "read_times": "files.times",
+            "Pose": "data.camera",
+            "as_cameras": "data.camera",
+            "DistanceBins": "data.sightings.bins",
+            "as_edges": "data.sightings.bins",
+            "distances_in": "data.sightings.bins",
+            "table_distances": "data.sightings.bins",
+            "expected_groups": "data.sightings.transects",
+            "read_transects": "data.sightings.transects",
+            "scatter_groups": "data.sightings.transects",
+            "sum_by_transect": "data.sightings.transects",
+            "BOX_LAYOUT": "files.boxes",
+            "box_centres": "files.boxes",
+            "read_boxes": "files.boxes",
+            "select_boxes": "files.boxes",
+            "HorvitzThompson": "results.abundance.horvitz_thompson",
+        },
+    )
 
 __all__ = [
     "BOX_LAYOUT",
@@ -214,3 +251,7 @@ __all__ = [
     "without_shapes",
     "write_layers",
 ]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

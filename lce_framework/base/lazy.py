@@ -11,12 +11,15 @@ import attrs
 
 @contextlib.contextmanager
 def collector_paused() -> Iterator[None]:
-    """Hold off the garbage collector, which would otherwise take a tenth of a large import."""
+    """Hold off the garbage collector, which would take a tenth of the time to import pandas."""
     was_on = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
+        # This counts what was made meanwhile as old, so that the collector does not catch up on it.
+        gc.freeze()
+        gc.unfreeze()
         if was_on:
             gc.enable()
 

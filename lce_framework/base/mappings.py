@@ -1,9 +1,12 @@
 """Mappings that a user gives to a model."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 from lce_framework.base.errors import ModelError
+
+#: For each covariate to simulate, the share of each of its values.
+Frequencies: TypeAlias = Mapping[str, Mapping[Any, float]]
 
 
 def as_mapping(value: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import multiprocessing
 import sys
 import threading
 from collections.abc import Iterator
@@ -48,8 +47,11 @@ def _is_watched() -> bool:
     """Whether this is the user's own thread and process, with standard error on a terminal."""
     if in_batch() or threading.current_thread() is not threading.main_thread():
         return False
-    is_terminal = getattr(sys.stderr, "isatty", lambda: False)
-    return multiprocessing.parent_process() is None and is_terminal()
+    if not getattr(sys.stderr, "isatty", lambda: False)():
+        return False
+    import multiprocessing
+
+    return multiprocessing.parent_process() is None
 
 
 @contextlib.contextmanager

@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import click
 
@@ -11,13 +11,14 @@ from lce_framework.base.counts import MAX_TRANSECTS
 from lce_framework.base.errors import LCEError
 from lce_framework.base.units import Dimension, parse_quantity
 from lce_framework.data import readers
-from lce_framework.data.flights import read_flight
-from lce_framework.data.sightings.sightings import Sightings
 from lce_framework.data.survey.design import Design
 from lce_framework.data.survey.files import UNKNOWN
 from lce_framework.files.clock import DATE_ORDERS
 from lce_framework.inference.names import ValueName
 from lce_framework.inference.parameters import Parameter
+
+if TYPE_CHECKING:
+    from lce_framework.data.sightings.sightings import Sightings
 
 Command: TypeAlias = Callable[..., Any]
 Decorator: TypeAlias = Callable[[Command], Command]
@@ -249,6 +250,8 @@ def flight_arguments(
         for name in given:
             raise click.UsageError(f"{flags[name]} is for a flight. Give its --track as well.")
         return None
+    from lce_framework.data.flights import read_flight
+
     given |= {name: value for name, value in others.items() if value is not None}
     for name in given.keys() - {"second", *inspect.signature(read_flight).parameters}:
         raise click.UsageError(
@@ -269,13 +272,16 @@ def survey_input(command: Command) -> Command:
     @functools.wraps(command)
     def wrapper(*, usual: dict[str, Any], flight: dict[str, Any], **values: Any) -> Any:
         arguments = flight_arguments(usual["detections"], flight, usual)
-        survey = read_flight(**arguments) if arguments else readers.read_survey(**usual)
-        return command(**values, survey=survey)
+        if not arguments:
+            return command(**values, survey=readers.read_survey(**usual))
+        from lce_framework.data.flights import read_flight
+
+        return command(**values, survey=read_flight(**arguments))
 
     return wrapper
 
 
-def _sightings(**keywords: Any) -> Sightings:
+def _sightings(**keywords: Any) -> "Sightings":
     # A model that can fit points has the option --transect, which the reader needs too.
     transect = click.get_current_context().params.get("transect") or "line"
     return readers.read_sightings(**keywords, transect=transect)

@@ -14,8 +14,6 @@ from lce_framework.commands.options import Command, json_option, option_group, s
 from lce_framework.results.display import plain
 from lce_framework.results.export import write_estimates
 from lce_framework.results.fit import Fit
-from lce_framework.results.report import write_report
-from lce_framework.results.saving import save
 from lce_framework.results.sensitivity import Refits
 
 _FLAGGED_STATUS = 3  # Errors exit with 1, and mistakes in a command with 2.
@@ -76,11 +74,15 @@ class Output:
             if self.as_json:
                 print_json(result | records)
         if self.out:
+            from lce_framework.results.saving import save
+
             save(fit, self.out, seed=self.seed if records else None, extras=records)
         if self.csv:
             doubts = [each for record in records.values() for each in record.get("warnings", ())]
             write_estimates(fit, self.csv, **choice, more_warnings=doubts)
         if self.report:
+            from lce_framework.results.report import write_report
+
             write_report(fit, self.report, **choice, extras=shown)
         if self.strict and fit.flags:
             exit_flagged(f"The fit is {' and '.join(fit.flags)}")

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from lce_framework.base.arrays import Floats, Ints, matrix, vector
 from lce_framework.components.availability import Availability
 from lce_framework.components.states import Passage, State, Values
-from lce_framework.data.dives.record import Dives
 from lce_framework.inference.parameters import Parameter
+
+if TYPE_CHECKING:
+    from lce_framework.data.dives.record import Dives
 
 #: Independent errors of the tags' memory, in standard deviations.
 TAG_ERRORS = ("tag_error_1", "tag_error_2", "tag_error_3")
@@ -29,7 +32,7 @@ class TaggedDives(Availability):
     time, and its correlation between the `lags`, in s. Without `lags` it is perfectly correlated.
     """
 
-    dives: Dives
+    dives: "Dives"
     lags: tuple[float, ...] = ()
 
     @property

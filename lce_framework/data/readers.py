@@ -1,17 +1,18 @@
 """Read surveys and sightings from files."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lce_framework.base.errors import warn
 from lce_framework.base.units import Quantity
-from lce_framework.data.sightings.files import read_files
-from lce_framework.data.sightings.sightings import Sightings
 from lce_framework.data.survey.design import Design
 from lce_framework.data.survey.files import SurveyTables, read_effort
 from lce_framework.data.survey.survey import Survey
 from lce_framework.files.reader import FilePath
 from lce_framework.files.table import Frame, doubts_among
+
+if TYPE_CHECKING:
+    from lce_framework.data.sightings.sightings import Sightings
 
 
 def read_survey(
@@ -84,12 +85,14 @@ def read_sightings(
     observers: Sequence[object] | None = None,
     encoding: str | None = None,
     transect: str = "line",
-) -> Sightings:
+) -> "Sightings":
     """Read matched sightings from Distance's flat file, or from mrds's four tables.
 
     The arguments are those of `Sightings`, and each table may be a path. One file may hold all
     four. `encoding` names the encoding of text files that have no byte-order mark.
     """
+    from lce_framework.data.sightings.files import read_files
+
     sightings = read_files(
         (detections, regions, samples, observations),
         columns,

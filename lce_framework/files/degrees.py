@@ -11,12 +11,11 @@ from lce_framework.files.patterns import match_all
 from lce_framework.files.table import Problems, Table, header_key, label
 
 _NUMBER = r"0+(?:[.,]0*)?"
-_ANGLE = re.compile(
+_ANGLE = (
     rf"(?P<before>[nsew])? ?(?P<sign>[-+−])?(?P<degrees>{_NUMBER})"
     rf"(?:(?: ?(?:[°º˚:]|deg|d) ?| )(?:(?P<minutes>{_NUMBER})"
     rf"(?:(?: ?['′’:] ?| )(?:(?P<seconds>{_NUMBER}) ?(?:[\"″”]|''|′′)?)?)?)?)?"
-    r",? ?(?P<after>[nsew]|north|south|east|west)?",
-    re.I,
+    r",? ?(?P<after>[nsew]|north|south|east|west)?"
 )
 _SIDE_IN_HEADER = re.compile(r"[\s_(\[°]([nsew]|north|south|east|west)[)\]]?$", re.I)
 
@@ -94,7 +93,7 @@ def _angles(table: Table, problems: Problems, column: str, axis: _Axis) -> tuple
             f"{cell:.12f}" if isinstance(cell, float) else label(cell)
             for cell in cells.to_numpy(dtype=object, na_value="").tolist()
         ]
-        for found in match_all(texts, _ANGLE):
+        for found in match_all(texts, re.compile(_ANGLE, re.I)):
             degrees, minutes, seconds = map(found.number, ("degrees", "minutes", "seconds"))
             valid = (minutes < 60) & (seconds <= 60) & ((degrees % 1 == 0) | (minutes == 0))
             angle = np.where(valid, degrees + minutes / 60 + seconds / 3600, np.nan)

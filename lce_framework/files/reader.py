@@ -15,7 +15,6 @@ from lce_framework.files.layers import read_layer
 from lce_framework.files.layout import Layout
 from lce_framework.files.r_data import is_r_data, read_r_data, unpack
 from lce_framework.files.table import Frame, Problems, Table
-from lce_framework.files.workbook import read_workbook
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
@@ -36,6 +35,8 @@ def read_table(
         source, _, wanted = source.rpartition("#")
     data = unpack(read_bytes(source), source)
     if data.startswith(b"PK\x03\x04"):
+        from lce_framework.files.workbook import read_workbook
+
         return read_workbook(data, source, layout, wanted)
     if layer_format(data):
         return read_layer(data, source, layout, wanted, encoding)

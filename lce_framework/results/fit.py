@@ -20,14 +20,8 @@ from lce_framework.results.abundance import TOTAL
 from lce_framework.results.abundance.population import Cell, Population
 from lce_framework.results.bootstrap import Bootstrap, Statistic, bootstrap
 from lce_framework.results.charts import Chart
-from lce_framework.results.common_charts import common_charts
-from lce_framework.results.drawing import draw
 from lce_framework.results.export import write_estimates
 from lce_framework.results.intervals import Intervals
-from lce_framework.results.maps.surface import Surface
-from lce_framework.results.report import fit_html, write_report
-from lce_framework.results.saving import save
-from lce_framework.results.saving.objects import arguments_of
 from lce_framework.results.sensitivity import Assumption, refitted
 
 if TYPE_CHECKING:
@@ -177,6 +171,8 @@ class Fit(Intervals):
         The rows are named by the region's column `by`, or its `name` or `stratum`. `buffer` adds a
         ring around each. The total counts any overlap once. The other arguments are those of `map`.
         """
+        from lce_framework.results.maps.surface import Surface
+
         population = self._needed_population()
         surface = Surface.of(self, population, region, covariates, individuals, interval, level)
         return surface.within(by, buffer)
@@ -196,6 +192,8 @@ class Fit(Intervals):
         `region` is a GIS file, a GeoDataFrame or a shapely polygon; by default, the strata.
         `covariates` is a layer or table of whatever else than `x` and `y` density depends on.
         """
+        from lce_framework.results.maps.surface import Surface
+
         population = self._needed_population()
         surface = Surface.of(self, population, region, covariates, individuals, interval, level)
         return surface.cells(cell)
@@ -284,6 +282,8 @@ class Fit(Intervals):
 
     def charts(self) -> dict[str, Callable[..., Chart]]:
         """Name every plot of this fit, with the function that gives its numbers."""
+        from lce_framework.results.common_charts import common_charts
+
         return self.own_charts() | common_charts(self)
 
     def chart(self, name: str, /, **options: Any) -> Chart:
@@ -295,10 +295,14 @@ class Fit(Intervals):
 
     def plot(self, name: str, /, *, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw one of `charts`, and return its matplotlib axes."""
+        from lce_framework.results.drawing import draw
+
         return draw(self.chart(name, **options), ax=ax, caution=", ".join(self.flags))
 
     def save(self, path: str | Path) -> None:
         """Write the data, model and results as JSON, for `lce.load`."""
+        from lce_framework.results.saving import save
+
         save(self, path)
 
     def to_csv(self, path: str | Path, *, interval: str | None = None, level: float = 0.95) -> None:
@@ -317,6 +321,8 @@ class Fit(Intervals):
 
         `cells` are a result of `map`, to draw in place of the usual map of density.
         """
+        from lce_framework.results.report import write_report
+
         write_report(self, path, interval=interval, level=level, cells=cells)
 
     def __str__(self) -> str:
@@ -328,11 +334,15 @@ class Fit(Intervals):
         return f"<{type(self).__name__}: {values}; {self.facts()['Fit']}>"
 
     def _repr_html_(self) -> str:
+        from lce_framework.results.report import fit_html
+
         return fit_html(self)
 
 
 def _comparable(data: Any) -> dict[str, object]:
     """The arguments of any data, with each table as text."""
+    from lce_framework.results.saving.objects import arguments_of
+
     bare = isinstance(data, pd.DataFrame | Table | np.ndarray)
     found = {"data": data} if bare else arguments_of(data)
     for name, value in found.items():

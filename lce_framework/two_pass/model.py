@@ -11,15 +11,13 @@ import pandas as pd
 from lce_framework.base.arrays import Floats
 from lce_framework.base.counts import random_generator
 from lce_framework.base.errors import ModelError, warn
-from lce_framework.base.mappings import as_mapping
+from lce_framework.base.mappings import Frequencies, as_mapping
 from lce_framework.base.units import Quantity, parse_quantity
 from lce_framework.components.availability import Availability
 from lce_framework.components.detection import Detection
 from lce_framework.components.enumerator import Enumerator
 from lce_framework.components.movement import Movement
 from lce_framework.components.registry import Registry
-from lce_framework.data.dives.record import Dives
-from lce_framework.data.sightings.transects import Frequencies
 from lce_framework.data.survey.design import Design
 from lce_framework.data.survey.survey import Survey
 from lce_framework.inference.names import ValueName
@@ -32,10 +30,11 @@ from lce_framework.two_pass.likelihood.conditions import Conditions
 from lce_framework.two_pass.likelihood.parts import Parts, parts_for
 from lce_framework.two_pass.likelihood.sectors import Sectors
 from lce_framework.two_pass.likelihood.traits import TILT, Traits, detection_formulas
-from lce_framework.two_pass.simulation import simulate
 
 if TYPE_CHECKING:
     import click
+
+    from lce_framework.data.dives.record import Dives
 
 
 def _names(value: str | Sequence[str]) -> tuple[str, ...]:
@@ -68,7 +67,7 @@ class Model:
     availability: str | Availability | Sequence[str | Availability] = "inout_dive"
     detection: str | Detection = "strip"
     enumerator: str | Enumerator = "auto"
-    dives: Dives | None = None
+    dives: "Dives | None" = None
     across: bool = False
     fixed: dict[str, Any] = attrs.field(default=None, converter=as_mapping)
     formulas: dict[str, str] = attrs.field(default=None, converter=as_mapping)
@@ -85,10 +84,13 @@ class Model:
     fit_type: ClassVar[type[SurveyFit]] = SurveyFit
 
     def __attrs_post_init__(self) -> None:
-        if not isinstance(self.dives, Dives | None):
-            raise ModelError(
-                "dives must be a record: lce.read_dives('tags.csv', visible_depth=...)."
-            )
+        if self.dives is not None:
+            from lce_framework.data.dives.record import Dives
+
+            if not isinstance(self.dives, Dives):
+                raise ModelError(
+                    "dives must be a record: lce.read_dives('tags.csv', visible_depth=...)."
+                )
         if self.dives is not None and "tau" in self.fixed | self.formulas:
             raise ModelError("A dive record takes the place of tau. Leave out one of them.")
         check_choices(self.parts.parameters, self.fixed, self.formulas, self.fixed_se)
@@ -168,6 +170,8 @@ class Model:
         rng: np.random.Generator,
     ) -> Survey:
         conditions = self._conditions(design, values, frequencies, traits)
+        from lce_framework.two_pass.simulation import simulate
+
         return simulate(
             conditions, point_of(conditions.parameters, values), self.marks, frequencies, rng
         )

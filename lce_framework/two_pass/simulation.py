@@ -8,10 +8,10 @@ import pandas as pd
 
 from lce_framework.base.arrays import Floats, Ints
 from lce_framework.base.errors import ModelError
+from lce_framework.base.mappings import Frequencies
 from lce_framework.components.detection import Record
 from lce_framework.components.position_error import POSITION_ERROR, EstimatedError
 from lce_framework.components.states import Values
-from lce_framework.data.sightings.transects import Frequencies
 from lce_framework.data.survey.survey import Survey
 from lce_framework.files.table import Table
 from lce_framework.two_pass.likelihood.conditions import Conditions, pick

@@ -8,12 +8,12 @@ from scipy.special import ndtri
 
 from lce_framework.base.arrays import Floats
 from lce_framework.components.tagged import TaggedDives
-from lce_framework.data.dives.record import Dives
 from lce_framework.inference.estimates import Estimate, check_level, estimates_table, wald
 from lce_framework.results.abundance.density import Region
 from lce_framework.results.charts import Chart, Layer
 
 if TYPE_CHECKING:
+    from lce_framework.data.dives.record import Dives
     from lce_framework.two_pass.fit import SurveyFit
 
 _LONG_MEMORY = 0.5
@@ -21,7 +21,9 @@ _UNINFORMED = 0.5  # The standard error of gamma over its value.
 _POINTS = 100
 
 
-def comparison(fit: "SurveyFit", dives: Dives, interval: str | None, level: float) -> pd.DataFrame:
+def comparison(
+    fit: "SurveyFit", dives: "Dives", interval: str | None, level: float
+) -> pd.DataFrame:
     """Tabulate the tags' own gamma, and the mean density that it gives, beside the survey's."""
     strips, parameters = Region.covered(fit.data.design), fit.parameters
     groups, gamma = strips.groups(parameters), parameters.predictor("gamma", strips.table)
@@ -77,7 +79,7 @@ def warnings(fit: "SurveyFit", tagged: TaggedDives) -> list[str]:
     return found
 
 
-def chart(dives: Dives, lags: tuple[float, ...] = ()) -> Chart:
+def chart(dives: "Dives", lags: tuple[float, ...] = ()) -> Chart:
     """The memory of the tagged animals by lag, beside that of exponential spells."""
     longest = max(3 * dives.tau, 1.5 * max(lags, default=0))
     curve = dives.memory(np.linspace(0, longest, _POINTS + 1)).dropna(subset="memory")

@@ -3,6 +3,7 @@
 import ast
 import functools
 import graphlib
+import importlib
 import re
 import subprocess
 import sys
@@ -168,3 +169,14 @@ def test_what_is_not_used_is_not_imported():
     optional = {f"lce_plugins.{name}.model" for name in ("ccr", "mrds", "binned", "circle_back")}
     assert "lce_plugins.enumerators" in loaded
     assert not loaded & (heavy | extras | optional)
+    unused = {"data.flights", "data.sightings", "data.dives", "data.camera", "files.workbook"}
+    unused |= {"results.maps", "results.report", "results.saving", "studies", "two_pass.forecast"}
+    assert not loaded & {f"lce_framework.{name}" for name in unused}
+
+
+@pytest.mark.parametrize("module", [lce_framework, toolkit])
+def test_names_that_are_imported_late_are_those_that_a_type_checker_sees(module):
+    assert set(module.__all__) <= set(dir(module))
+    for source, name in imports(Path(module.__file__)):
+        if name in module.__all__:
+            assert getattr(module, name) is getattr(importlib.import_module(source), name)

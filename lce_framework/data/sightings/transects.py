@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from lce_framework.base.arrays import Floats, Ints
 from lce_framework.base.counts import MAX_TRANSECTS, check_count
 from lce_framework.base.errors import DataError, ModelError
+from lce_framework.base.mappings import Frequencies
 from lce_framework.base.units import Quantity, parse_quantity
 from lce_framework.data.sightings.sightings import Sightings
 from lce_framework.data.survey.effort import ONLY_LABEL, stratum_areas
@@ -19,7 +19,6 @@ from lce_framework.files.layout import Layout
 from lce_framework.files.reader import FilePath, read_table
 from lce_framework.files.table import Problems, Table
 
-Frequencies: TypeAlias = Mapping[str, Mapping[Any, float]]
 _EFFORT = Layout(
     {"length": "length", "area": "area", "transect": "number", "stratum": "number"},
     {"Effort": "length", "Sample.Label": "transect", "Region.Label": "stratum"}

@@ -13,7 +13,6 @@ from lce_framework.data.geometry.geography import Geography
 from lce_framework.data.geometry.strata import measured
 from lce_framework.data.survey import gps, spellings, visits
 from lce_framework.data.survey.effort import EFFORT_COLUMNS, STRATUM_COLUMNS
-from lce_framework.data.survey.lines import Lines
 from lce_framework.files.frames import is_by_name
 from lce_framework.files.layers import has_shapes, with_crs, with_positions, without_shapes
 from lce_framework.files.layout import DISTANCE_NAMES, Layout, observer_seats, standardise_all
@@ -172,6 +171,8 @@ def _on_the_ground(
 ) -> tuple[gps.Projection | None, Table, Geography | None]:
     """Return the places of `geographic` detections, the effort in km, and its lines if known."""
     if has_shapes(effort):
+        from lce_framework.data.survey.lines import Lines
+
         return Lines.of(effort).lay_out(detections if geographic else None)
     if geographic and detections is not None:
         projection = gps.project(detections, effort)

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from lce_framework.base.arrays import Floats, Ints, distinct
 from lce_framework.base.errors import ModelError
+from lce_framework.base.mappings import Frequencies
 from lce_framework.components.detection import Record
 from lce_framework.components.states import Values
-from lce_framework.data.sightings.transects import Frequencies
 from lce_framework.files.table import Problems, Table
 from lce_framework.inference.formulas import parse_formula
 from lce_framework.inference.parameters import Parameter
