@@ -66,7 +66,11 @@ else:
         },
     )
 
+#: The path of the script that users of R source.
+R_SETUP = f"{__path__[0]}/setup.R"
+
 __all__ = [
+    "R_SETUP",
     "Availability",
     "Bootstrap",
     "Camera",
