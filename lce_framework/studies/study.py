@@ -140,16 +140,13 @@ class Study:
             self._rehearse()
         numbers = range(1, len(self._scenarios) + 1)
         keys = [(s, r) for r in range(1, self.replicates + 1) for s in numbers]
-        kept = None if checkpoint is None else Checkpoint(checkpoint, self._plan())
+        task = functools.partial(run_replicate, self)
+        kept = None if checkpoint is None else Checkpoint(checkpoint, self._plan(), task)
         finished: dict[Key, list[Row]] = dict(kept.finished) if kept else {}
         left = [key for key in keys if key not in finished]
         label = f"Study (resumed after {len(keys) - len(left)})" if finished else "Study"
-        results = run_tasks(
-            functools.partial(run_replicate, self),
-            left,
-            executor=executor,
-            progress=label if progress and left else None,
-        )
+        shown = label if progress and left else None
+        results = run_tasks(task, left, executor=executor, progress=shown)
         with contextlib.closing(results):
             for index, rows in results:
                 finished[left[index]] = rows

@@ -12,6 +12,7 @@ from lce_framework.data.survey import design
 from lce_framework.studies import checkpoint
 from lce_framework.studies.checkpoint import Checkpoint
 from lce_framework.studies.fingerprint import Setting
+from lce_framework.studies.replicate import run_replicate
 from lce_plugins import ccr
 
 pytestmark = pytest.mark.filterwarnings("ignore:This study mixes versions")
@@ -23,7 +24,7 @@ def copy(tmp_path):
 
 
 def reopen(path, study):
-    return Checkpoint(path, study._plan())
+    return Checkpoint(path, study._plan(), lambda key: run_replicate(study, key))
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -50,6 +51,17 @@ def test_an_old_study_resumes_and_says_so(tmp_path):
     assert path.read_bytes().splitlines(True)[:-1] == [header, *lines[:-1]]
     assert list(result.table["replicates"] - result.table["failed"]) == [2] * 4
     assert result.replicates["estimate"][0] == json.loads(lines[0])["rows"][0]["estimate"]
+
+
+def test_reworded_notes_of_sightings_are_no_change(copy):
+    study, path = STUDIES["matched"](), copy("matched")
+    sightings = study.grid["design"]["sightings"]
+    object.__setattr__(sightings, "notes", ("The same, in other words.",))
+    assert len(reopen(path, study).finished) == 4
+    effort = LINES.assign(effort=30.0, distance=[10, 50, None, 120]).drop(columns="length")
+    longer = lce.Sightings(effort, distance_unit="m", effort_unit="km", area_unit="km2")
+    with pytest.raises(lce.DataError, match=r"changed: design\."):
+        reopen(path, attrs.evolve(study, grid={"design": {"table": LINES, "sightings": longer}}))
 
 
 @pytest.fixture(params=[1, 2])
@@ -122,17 +134,17 @@ def test_a_changed_default_of_the_users_is_a_change(tmp_path):
         mine = attrs.make_class("Mine", {"ratio": attrs.field(default=default)})
         return {"truth": Setting(mine())}
 
-    Checkpoint(tmp_path / "kept", plan(1))
-    Checkpoint(tmp_path / "kept", plan(1))
+    Checkpoint(tmp_path / "kept", plan(1), None)
+    Checkpoint(tmp_path / "kept", plan(1), None)
     with pytest.raises(lce.DataError, match="changed: truth"):
-        Checkpoint(tmp_path / "kept", plan(2))
+        Checkpoint(tmp_path / "kept", plan(2), None)
 
 
 def test_a_mixture_of_versions_is_remembered(tmp_path, monkeypatch):
     path, plan = tmp_path / "kept", {"seed": Setting(1)}
-    Checkpoint(path, plan).add((1, 1), [])
-    assert not Checkpoint(path, plan).notes
+    Checkpoint(path, plan, None).add((1, 1), [])
+    assert not Checkpoint(path, plan, None).notes
     with monkeypatch.context() as patch:
         patch.setattr(checkpoint, "__version__", "7.0")
-        Checkpoint(path, plan).add((1, 2), [])
-    assert "made by lce-framework 7.0" in Checkpoint(path, plan).notes[0]
+        Checkpoint(path, plan, None).add((1, 2), [])
+    assert "made by lce-framework 7.0" in Checkpoint(path, plan, None).notes[0]
