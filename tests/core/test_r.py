@@ -10,8 +10,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
 import lce_framework as lce
+from lce_framework.cli import main
 from lce_framework.toolkit import Table
 from lce_plugins import binned, ccr, circle_back, enumerators, mrds
 
@@ -26,33 +28,45 @@ if (!reticulate::py_available(initialize = TRUE)) quit(status = {NO_PACKAGES})
 """
 AFTER = """
 stopifnot(
-  is.data.frame(estimates), length(warnings) == 0,
-  identical(abundance$stratum, c("Øst", "西", "Total")),
-  identical(json_abundance$name, abundance$stratum),
-  abundance$lower[3] < 4 * 800, 4 * 800 < abundance$upper[3],
+  is.data.frame(estimates), identical(abundance$stratum, c("east", "west", "Total")),
+  abundance$lower[3] < 2880, 2880 < abundance$upper[3],
   all.equal(predicted$estimate, abundance$density[1:2]),
-  all.equal(json_abundance$estimate, abundance$estimate, tolerance = 1e-5),
-  all.equal(json_estimates$upper, estimates$upper, tolerance = 1e-4)
+  all.equal(by_stratum[1:6], abundance[1:6], tolerance = 1e-5, check.attributes = FALSE)
 )
+
 gaps <- data.frame(
-  whole = c(1L, NA), number = c(1.5, NA), text = c("é", NA), level = factor(c("a", NA)),
+  whole = c(1L, NA), number = c(1.5, NA), text = c("西", NA), level = factor(c("é", NA)),
   logical = c(FALSE, NA), date = as.Date(c("2020-01-02", NA)),
-  time = as.POSIXct(c("2020-01-02 10:00:00", NA), tz = "Etc/GMT-1"),
+  time = as.POSIXct(c("2020-01-02 10:00:00.25", NA), tz = "Etc/GMT-1"),
   span = as.difftime(c(2, NA), units = "mins")
 )
-toolkit <- import("lce_framework.toolkit", convert = FALSE)
-read <- function(x) from_lce(toolkit$Table$of(x, "the table")$frame)
-back <- read(to_lce(gaps))[names(gaps)]
+read <- function(x) import("lce_framework.toolkit")$Table$of(x, "the table")$frame
+back <- read(gaps)
 stopifnot(
-  is.na(back[2, ]), !is.na(back[1, ]), back$span[1] == 120, back$text[1] == "é",
-  startsWith(back$time[1], "2020-01-02T09:00:00"), is.na(read(gaps[1:4])[2, -1])
+  is.na(back[2, ]), !is.na(back[1, ]), back$span[1] == 120, back$time[1] == gaps$time[1],
+  back$text[1] == "西", back$level[1] == "é", nrow(read(gaps[1, ])) == 1, nrow(read(gaps[0, ])) == 0
 )
-invisible(read(gaps["logical"]))
+invisible(read(list(logical = c(TRUE, NA))))
+
+# This is how the package units stores a length.
+metres <- function(x) structure(x, units = list(numerator = "m"), class = "units")
+effort <- data.frame(transect = 1:2, lag = as.difftime(c(1, 2), units = "mins"))
+effort$length <- metres(c(5000, 8000))
+design <- lce$Design(effort, half_width = metres(125), speed = "100 knots")
+again <- lce$Design(design$effort)$effort
+stopifnot(again$length == c(5, 8), again$lag == c(60, 120), again$half_width == 0.125)
+short <- lce$Design(length = 1, half_width = 0.1, speed = 0.05, lag = effort$lag[2])
+stopifnot(short$effort$lag == 120)
+
+rows <- data.frame(observer = 1, along = c(1, 1, NA))[2:3, ]
+fault <- try(lce$Survey(rows, design$effort[1, ]), silent = TRUE)
+stopifnot(grepl("row 3, column 'along'", fault))
 """
 
 
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
 def test_the_page_runs_in_r(tmp_path):
+    assert CliRunner().invoke(main, ["demo", "--flight", str(tmp_path)]).exit_code == 0
     blocks = re.findall(r"```r\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
     (tmp_path / "page.R").write_text("\n".join([BEFORE, *blocks, AFTER]), encoding="utf-8")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
@@ -68,7 +82,7 @@ def test_the_page_runs_in_r(tmp_path):
     if run.returncode == NO_PACKAGES:
         pytest.skip("R needs jsonlite, and a reticulate that can start this Python")
     assert run.returncode == 0, run.stderr
-    assert "density[stratum=西]" in run.stdout
+    assert "95% profile interval" in run.stdout
     assert run.stderr.count("logical NA as TRUE") == 1
 
 
