@@ -13,7 +13,7 @@ import lce_framework as lce
 from lce_plugins import frames
 from lce_plugins.frames import misses, places
 from lce_plugins.frames.likelihood import Likelihood
-from lce_plugins.frames.looks import Neighbours
+from lce_plugins.frames.looks import Neighbours, Spots
 from lce_plugins.frames.problem import Problem
 from lce_plugins.frames.terms import Intensities
 
@@ -145,7 +145,7 @@ def test_the_kernels_match_their_twin(seed, kind):
     values = {"gamma": 0.6, "tau": 60, "sigma": 0.004, "position_error": 0.003}
     values = {name: np.array([value]) for name, value in values.items()}
     spread = model.animals.spread(values)
-    first, last = (misses.Spots(np.array([k]), looks.centre[[k]]) for k in (0, 7))
+    first, last = (Spots(np.array([k]), looks.centre[[k]]) for k in (0, 7))
     first.place[:] += rng.normal(0, 0.01, 2)
     ends = {"before": (None, last), "after": (first, None), "between": (first, last)}[kind]
     own = misses.Misses(Neighbours(looks, lambda lag: 9 * spread(lag)), spread, *ends)

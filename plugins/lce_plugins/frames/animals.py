@@ -8,7 +8,7 @@ import numpy as np
 import lce_framework as lce
 from lce_framework.toolkit import Floats, Passage, Strip, Values
 
-ERROR = "position_error"
+ERROR, FALSE = "position_error", "false_positives"
 # A look is an instant, which to a component is a pass by an observer of unlimited speed.
 _INSTANT = np.array(1e12)
 _SHORTEST_LAG = 1e-9
@@ -76,6 +76,14 @@ class Animals:
         found = self.availability.transition(values, self._passage(lag[:, None]))
         shape = (len(lag), len(values[ERROR]), len(self.up), len(self.up))
         return np.moveaxis(np.broadcast_to(found, shape), 1, -1)
+
+    def share_up(self, values: Values) -> Floats:
+        """Return the share of animals that can be seen."""
+        return np.asarray(self.up @ self.initial(values))
+
+    def initial_if_up(self, values: Values) -> Floats:
+        """Return the share of the visible animals in each state: `(states, points)`."""
+        return np.asarray(self.initial(values) * self.up[:, None] / self.share_up(values))
 
     def spread(self, values: Values) -> "Spread":
         """Return the spread of the recorded displacement at one point of the parameters."""

@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 
 from lce_framework.toolkit import Assumption, dive_assumptions
+from lce_plugins.frames.animals import FALSE
 from lce_plugins.frames.likelihood import Likelihood
 from lce_plugins.frames.problem import Problem
 from lce_plugins.frames.search import search, suffices
-from lce_plugins.frames.terms import FALSE
 
 if TYPE_CHECKING:
     from lce_plugins.frames.fit import FramesFit

@@ -10,7 +10,8 @@ _CHORDS = 1_500_000
 _SLANT = np.exp(0.5j)  # Edges that lie along the lines of a sweep would be measured badly.
 
 
-def _cross(first: Floats, second: Floats) -> Floats:
+def cross(first: Floats, second: Floats) -> Floats:
+    """Return twice the signed area of the triangle between two vectors."""
     return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
 
 
@@ -20,7 +21,12 @@ def _edges(corners: Floats) -> Floats:
 
 def areas(corners: Floats) -> Floats:
     """Return each footprint's area, which is negative if its corners run clockwise."""
-    return np.asarray(_cross(corners - corners[:, :1], _edges(corners)).sum(axis=1) / 2)
+    return np.asarray(cross(corners - corners[:, :1], _edges(corners)).sum(axis=1) / 2)
+
+
+def typical_side(corners: Floats) -> float:
+    """Return the side of a square with the area of a typical footprint."""
+    return float(np.sqrt(np.median(areas(corners))))
 
 
 def sides(corners: Floats) -> Floats:
@@ -32,7 +38,7 @@ def sides(corners: Floats) -> Floats:
 def centres(corners: Floats) -> Floats:
     """Return each footprint's centre of area."""
     spokes, edges = corners - corners[:, :1], _edges(corners)
-    weights = _cross(spokes, edges)[..., np.newaxis]
+    weights = cross(spokes, edges)[..., np.newaxis]
     moments = (weights * (2 * spokes + edges) / 3).sum(axis=1)
     return np.asarray(corners[:, 0] + moments / weights.sum(axis=1))
 
@@ -90,7 +96,7 @@ def made_convex(images: Table, corners: Floats) -> tuple[Table, Floats]:
 def drawn_inside(corners: Floats, position: Floats) -> Floats:
     """Move each position that is outside its own footprint to the nearest point just inside."""
     edges, spokes = _edges(corners), position[:, np.newaxis] - corners
-    outside = (_cross(edges, spokes) < 0).any(axis=1)
+    outside = (cross(edges, spokes) < 0).any(axis=1)
     corners, edges, spokes = corners[outside], edges[outside], spokes[outside]
     squared = np.maximum((edges**2).sum(axis=2), np.finfo(float).tiny)
     steps = np.clip((spokes * edges).sum(axis=2) / squared, 0, 1)[..., np.newaxis] * edges

@@ -8,8 +8,7 @@ import pandas as pd
 import lce_framework as lce
 from lce_framework.toolkit import Floats, Ints, compare_counts
 from lce_plugins.frames.herds import same_image_squares
-from lce_plugins.frames.looks import Neighbours
-from lce_plugins.frames.misses import Spots
+from lce_plugins.frames.looks import Neighbours, Spots
 from lce_plugins.frames.photos import Photos
 from lce_plugins.frames.places import distance_from_centre
 from lce_plugins.frames.terms import Intensities, pairs_within
@@ -51,9 +50,9 @@ def goodness_of_fit(
     def count(photos: Photos) -> dict[str, "pd.Series[int]"]:
         seen = Spots.in_order(looks, photos)[0]
         earlier, later = pairs_within(neighbours, seen, reach)
-        lag = looks.time[seen.look[later]] - looks.time[seen.look[earlier]]
-        gap = np.linalg.norm(seen.place[later] - seen.place[earlier], axis=1) / own.spread(lag)
-        partners = np.bincount(np.append(earlier, later), minlength=len(seen.look))
+        lag, square = seen.gaps(looks, earlier, later)
+        gap = np.sqrt(square) / own.spread(lag)
+        partners = np.bincount(np.append(earlier, later), minlength=len(seen))
         outward = distance_from_centre(looks, seen.look, seen.place) / looks.radius[seen.look]
         return {
             "gaps": _tally(gap, np.linspace(0, _REACH, 7), "standard deviations"),

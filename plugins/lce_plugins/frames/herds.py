@@ -9,8 +9,7 @@ import numpy as np
 
 from lce_framework.toolkit import Floats, expand_ranges
 from lce_plugins.frames.excess import fit_excess, share_inside
-from lce_plugins.frames.looks import Looks
-from lce_plugins.frames.misses import Spots
+from lce_plugins.frames.looks import Looks, Spots
 
 _EVIDENCE = 4.0  # The rise in log-likelihood, for each look at a place, that shows herds.
 _ROUNDS = 6
@@ -47,7 +46,7 @@ def same_image_squares(seen: Spots) -> tuple[Floats, int]:
 
     If the pairs are very many, only some detections give theirs. The number of those comes second.
     """
-    count = len(seen.look)
+    count = len(seen)
     stop = np.searchsorted(seen.look, seen.look, side="right")
     anchor = np.arange(0, count, (stop - np.arange(count)).sum() // _MOST_PAIRS + 1)
     one, other = expand_ranges(anchor + 1, stop[anchor])
@@ -62,7 +61,7 @@ def find_herds(looks: Looks, seen: Spots, looks_at_a_place: float) -> Herds | No
 
     chances = anchors / 2  # Each pair is listed once.
     # Density that varies from image to image raises the background, which is not herding.
-    mean, room = len(seen.look) / looks.area.sum(), chances * looks.area[seen.look].mean()
+    mean, room = len(seen) / looks.area.sum(), chances * looks.area[seen.look].mean()
     background = without_herds = max(mean, len(square) / room)
     for _ in range(_ROUNDS):
         found, used = fit_excess(square, background, chances, looks.size), background

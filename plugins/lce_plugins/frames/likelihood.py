@@ -7,7 +7,7 @@ import numpy as np
 
 import lce_framework as lce
 from lce_framework.toolkit import Expansion, Floats, Ints, stencil
-from lce_plugins.frames.misses import Spots
+from lce_plugins.frames.looks import Spots
 from lce_plugins.frames.terms import Intensities, Terms
 
 _NUDGE = 2e-5  # The step by which link probabilities are differentiated.
@@ -52,8 +52,7 @@ class Likelihood:
         self._others = np.setdiff1d(every, self._own)
         self._log_seen, self._seen_design = self._linear_density(problem.seen)
         self._log_crowding = intensities.log_crowding() if herds or problem.model.herds else 0.0
-        nodes = Spots(problem.nodes.look, problem.nodes.place)
-        self._log_nodes, self._node_design = self._linear_density(nodes)
+        self._log_nodes, self._node_design = self._linear_density(problem.nodes)
 
     def _linear_density(self, spots: Spots) -> tuple[Floats, Floats]:
         """Return log density at these places as an offset, and a row for each coordinate."""
@@ -69,7 +68,7 @@ class Likelihood:
 
     def _divide(self, theta: Floats, terms: Terms) -> Division:
         """Sum over divisions at `theta`, the first row of `terms`."""
-        centre, own = Terms(*(each[:1] for each in terms)), theta[self._own]
+        centre, own = terms.leading(1), theta[self._own]
         earlier, later = self.intensities.earlier, self.intensities.later
         log_density = self._log_seen + own @ self._seen_design
         density = np.exp(self._log_nodes + own @ self._node_design)
@@ -96,8 +95,7 @@ class Likelihood:
         with np.errstate(all="ignore"):
             return self._divide(theta, self.intensities(theta[None]))
 
-    def _stencil_points(self, theta: Floats) -> Floats:
-        offsets = stencil(len(self._others)).offsets
+    def _around(self, theta: Floats, offsets: Floats) -> Floats:
         points = np.tile(theta, (len(offsets), 1))
         points[:, self._others] += offsets
         return points
@@ -109,15 +107,16 @@ class Likelihood:
         the gradient needs one pairing sum. The Hessian adds the change in the probabilities.
         """
         own, others, size = self._own, self._others, len(theta)
-        rule, points = stencil(len(others)), self._stencil_points(theta)
+        rule = stencil(len(others))
+        points = self._around(theta, rule.offsets)
         items = len(self.intensities.later) + 2 * self.count + len(self._log_nodes)
-        nearby = 2 * len(others) + 1
+        nearby = len(rule.single)
         step = max(_NUMBERS_AT_ONCE // items, nearby)
         terms = self.intensities(points[:step])
         division = self._divide(theta, terms)
         if not math.isfinite(division.log_likelihood):
             return Expansion(-math.inf, np.zeros(size), np.zeros((size, size)))
-        centre = Terms(*(each[:1].copy() for each in terms))
+        centre = Terms(*map(np.copy, terms.leading(1)))  # A view would keep them all in memory.
 
         def held(terms: Terms) -> Floats:
             change = Terms(*(each - base for each, base in zip(terms, centre, strict=True)))
@@ -131,9 +130,7 @@ class Likelihood:
         weighted = self._node_design * division.density
         by_density = terms.expected[:nearby] @ weighted.T
         slopes = np.zeros((size, len(division.link)))
-        slopes[others] = rule.gradient(
-            self.intensities.log_weights(Terms(*(t[:nearby] for t in terms)))
-        )
+        slopes[others] = rule.gradient(self.intensities.log_weights(terms.leading(nearby)))
         slopes[own] = -self._seen_design[:, self.intensities.later]
         values = [held(terms)]
         del terms
@@ -166,7 +163,7 @@ class Likelihood:
         """
         problem, own, others = self.problem, self._own, self._others
         rule = stencil(len(others))
-        terms = self.intensities(self._stencil_points(theta)[: 2 * len(others) + 1])
+        terms = self.intensities(self._around(theta, rule.single))
         division, slope = self._divide(theta, terms), Terms(*map(rule.gradient, terms))
         seen, nodes = unit[problem.seen.look], unit[problem.nodes.look]
         expected = terms.expected[0] * division.density

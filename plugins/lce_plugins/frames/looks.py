@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
+import attrs
 import numpy as np
 from scipy.spatial import cKDTree
 
-from lce_framework.toolkit import Floats, Ints, expand_ranges
+from lce_framework.toolkit import Bools, Floats, Ints, expand_ranges
+from lce_plugins.frames.footprints import cross, typical_side
 from lce_plugins.frames.photos import Photos
 
 #: A distance in km for each lag in seconds. It never falls as the lag grows.
@@ -28,6 +30,7 @@ class Looks:
     """The footprints in order of time. Look `k` is row `image[k]` of the table of images.
 
     A place is inside a footprint if `a * x + b * y <= c` for each of its `edges` `(a, b, c)`.
+    `size` is the side of a square with the area of a typical footprint.
     """
 
     def __init__(self, photos: Photos) -> None:
@@ -42,24 +45,19 @@ class Looks:
         self.edges = np.ascontiguousarray(np.concatenate([outward, offset], axis=-1))
         # Each footprint is a fan of triangles from its first corner.
         spoke = corners - corners[:, :1]
-        crossed = spoke[:, 1:-1, 0] * spoke[:, 2:, 1] - spoke[:, 1:-1, 1] * spoke[:, 2:, 0]
-        self._triangles = np.maximum(crossed / 2, 0)
+        self._triangles = np.maximum(cross(spoke[:, 1:-1], spoke[:, 2:]) / 2, 0)
         self.area = self._triangles.sum(axis=1)
+        self.size = typical_side(corners)
         self.centre = photos.centre[self.image]
         self.radius = np.linalg.norm(corners - self.centre[:, None], axis=-1).max(axis=1)
 
     def __len__(self) -> int:
         return len(self.time)
 
-    @property
-    def size(self) -> float:
-        """The side of a square with the area of a typical footprint."""
-        return math.sqrt(np.median(self.area))
-
     def outside(self, look: Ints, place: Floats) -> Floats:
         """Return how far each place is beyond the farthest edge of its look: negative if inside."""
         edges, (x, y) = self.edges[look], place.T
-        sides = (e[:, 0] * x + e[:, 1] * y - e[:, 2] for e in edges.transpose(1, 0, 2))
+        sides = (a * x + b * y - c for a, b, c in edges.transpose(1, 2, 0))
         farthest = next(sides)
         for distance in sides:
             np.maximum(farthest, distance, out=farthest)
@@ -68,13 +66,55 @@ class Looks:
     def scatter(self, cube: Floats) -> tuple[Ints, Floats]:
         """Map points of the unit cube evenly onto all the footprints. Return looks and places."""
         total = np.cumsum(self._triangles.ravel())
-        triangle = np.searchsorted(total, cube[:, 0] * total[-1])
+        share, square, round_ = cube.T
+        triangle = np.searchsorted(total, share * total[-1])
         look, corner = np.divmod(triangle, self._triangles.shape[1])
-        out, round_ = np.sqrt(cube[:, 1:2]), cube[:, 2:]
+        out, round_ = np.sqrt(square)[:, None], round_[:, None]
         far = (
             self.corners[look, corner + 1] * (1 - round_) + self.corners[look, corner + 2] * round_
         )
         return look, self.corners[look, 0] * (1 - out) + far * out
+
+
+class Gaps(NamedTuple):
+    """The seconds between pairs of spots, and their squared distances in km²."""
+
+    lag: Floats
+    square: Floats
+
+
+@attrs.frozen(eq=False)
+class Spots:
+    """Places in looks at which an animal is detected."""
+
+    look: Ints
+    place: Floats
+
+    @classmethod
+    def in_order(cls, looks: Looks, photos: Photos) -> tuple["Spots", Ints]:
+        """Return the detections in order of their looks, and the row of each in their table."""
+        look = looks.of_image[photos.image]
+        row = np.argsort(look, kind="stable")
+        return cls(look[row], photos.position[row]), row
+
+    def __getitem__(self, rows: Ints | Bools | slice) -> "Spots":
+        return Spots(self.look[rows], self.place[rows])
+
+    def __len__(self) -> int:
+        return len(self.look)
+
+    def joined(self, others: "Spots") -> "Spots":
+        """Return these spots, followed by the others."""
+        return Spots(np.append(self.look, others.look), np.vstack([self.place, others.place]))
+
+    def rows_in(self, look: Ints) -> tuple[Ints, Ints]:
+        """Return where the rows of each look start and stop. The spots must be in order."""
+        return np.searchsorted(self.look, look), np.searchsorted(self.look, look, side="right")
+
+    def gaps(self, looks: Looks, earlier: Ints, later: Ints) -> Gaps:
+        """Return how far apart these pairs of spots are."""
+        lag = looks.time[self.look[later]] - looks.time[self.look[earlier]]
+        return Gaps(lag, ((self.place[later] - self.place[earlier]) ** 2).sum(axis=1))
 
 
 class Neighbours:
@@ -125,6 +165,12 @@ class Neighbours:
         for part in batches(stops - starts):
             entry, index = expand_ranges(starts[part], stops[part])
             yield part, entry, self._keys[index] - base[part][entry]
+
+    def pairs(self, look: Ints, after: Ints | int, before: Ints | int) -> tuple[Ints, Ints]:
+        """Return all that `between` lists at once: an entry of `look` and a look for each pair."""
+        found = self.between(look, after, before)
+        entry, other = np.hstack([(entry + part.start, other) for part, entry, other in found])
+        return entry, other
 
     def count_covering(
         self, look: Ints, place: Floats, after: Ints | int, before: Ints | int

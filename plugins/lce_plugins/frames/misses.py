@@ -19,35 +19,16 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from lce_framework.toolkit import Bools, Floats, Ints, Values
+from lce_framework.toolkit import Floats, Ints, Values
 from lce_plugins.frames._misses import cast_rays, run_chains
 from lce_plugins.frames.animals import Animals, Spread
-from lce_plugins.frames.looks import Looks, Neighbours
-from lce_plugins.frames.photos import Photos
+from lce_plugins.frames.looks import Looks, Neighbours, Spots
 
 RAYS = 12
 REACH = 3.5  # The standard deviations within which a look can hold the animal.
 _SAME_VISIT = 1 / 6  # The longest gap within a visit, as a share of its age.
 _LAG_CLASSES = 500  # Lags that differ by less than 1 part in this many share their calculations.
 _RING = np.array([[math.cos(k * math.pi / 3), math.sin(k * math.pi / 3)] for k in range(6)])
-
-
-@attrs.frozen(eq=False)
-class Spots:
-    """Places in looks at which an animal is detected."""
-
-    look: Ints
-    place: Floats
-
-    @classmethod
-    def in_order(cls, looks: Looks, photos: Photos) -> tuple["Spots", Ints]:
-        """Return the detections in order of their looks, and the row of each in their table."""
-        look = looks.of_image[photos.image]
-        row = np.argsort(look, kind="stable")
-        return cls(look[row], photos.position[row]), row
-
-    def __getitem__(self, rows: Ints | Bools | slice) -> "Spots":
-        return Spots(self.look[rows], self.place[rows])
 
 
 @attrs.frozen(eq=False)
@@ -94,7 +75,7 @@ class Chains:
         return np.asarray(total / mass)
 
 
-def _classes(*lags: Floats) -> tuple[Floats, list[Ints]]:
+def lag_classes(*lags: Floats) -> tuple[Floats, list[Ints]]:
     """Group nearly equal lags. Return the mean of each class, and each lag's class."""
     every = np.concatenate(lags)
     code = (_LAG_CLASSES * np.log(np.maximum(every, 1e-6) / 1e-6)).astype(np.intp)
@@ -140,7 +121,7 @@ def _chains(
     gap = np.where(opens, time - began[chain], np.diff(time, prepend=0))
     latest = began.copy()
     latest[chain[closes]] = time[closes]
-    lags, (age_class, gap_class, last_class) = _classes(
+    lags, (age_class, gap_class, last_class) = lag_classes(
         age, np.maximum(gap, 0), np.maximum(ended - latest, 0)
     )
     first_visit = np.searchsorted(chain[middle], np.arange(len(began) + 1)).astype(np.int32)
@@ -179,9 +160,8 @@ class Misses:
         animal was up at any opening one. `miss` is `(rows, points)`, and `rows` gives the row for
         each step of each batch.
         """
-        up, start = animals.up, animals.initial(values)
-        if self._seen_at_start:
-            start = start * up[:, None] / (up @ start)
+        up = animals.up
+        start = animals.initial_if_up(values) if self._seen_at_start else animals.initial(values)
         end = up if self._seen_at_end else np.ones(len(up))
         found = []
         for chains, row in zip(self.batches, rows, strict=True):

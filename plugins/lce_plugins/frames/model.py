@@ -25,12 +25,12 @@ from lce_framework.toolkit import (
     random_generator,
 )
 from lce_plugins.frames import planning, search, simulation
-from lce_plugins.frames.animals import ERROR, Animals
+from lce_plugins.frames.animals import ERROR, FALSE, Animals
 from lce_plugins.frames.fit import FramesFit
 from lce_plugins.frames.likelihood import Likelihood
 from lce_plugins.frames.photos import Photos
 from lce_plugins.frames.problem import Problem
-from lce_plugins.frames.terms import FALSE, Intensities
+from lce_plugins.frames.terms import Intensities
 
 if TYPE_CHECKING:
     import click

@@ -5,26 +5,24 @@ import numpy as np
 import pandas as pd
 
 from lce_framework.toolkit import Floats, Ints, Table
-from lce_plugins.frames.looks import Looks, Neighbours
+from lce_plugins.frames.looks import Looks, Neighbours, Spots
 from lce_plugins.frames.photos import Photos
 
 # With two nodes for each detection, the integral's error adds about 1% to the variance of density.
 NODES_PER_DETECTION = 2
 FEWEST_NODES = 2048
 _LARGE_POOL = 2**15
-_PLASTIC = 1.324717957244746  # Multiples of its inverse powers fill the unit square evenly.
+PLASTIC = 1.324717957244746  # Multiples of its inverse powers fill the unit square evenly.
 
 
 @attrs.frozen(eq=False)
-class Nodes:
+class Nodes(Spots):
     """Places in looks, each of which stands for `weight` km² of image.
 
     `earlier` counts the earlier looks that cover the place, so the nodes with none count each place
     of the survey once.
     """
 
-    look: Ints
-    place: Floats
     weight: Floats
     earlier: Ints
 
@@ -38,7 +36,7 @@ class Nodes:
         looks, wanted = overlapping.looks, max(FEWEST_NODES, NODES_PER_DETECTION * len(photos))
         size = max(_LARGE_POOL, 4 * wanted)
         index = np.arange(size) + 0.5
-        cube = np.column_stack([index / size, index / _PLASTIC % 1, index / _PLASTIC**2 % 1])
+        cube = np.column_stack([index / size, index / PLASTIC % 1, index / PLASTIC**2 % 1])
         look, place = looks.scatter(cube)
         earlier = overlapping.count_covering(look, place, -1, look)
         stratum = pd.factorize(photos.stratum)[0][looks.image[look]]

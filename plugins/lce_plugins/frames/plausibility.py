@@ -8,7 +8,7 @@ import pandas as pd
 
 from lce_framework.toolkit import Bools, Doubt, Floats, Problems, Table
 from lce_plugins.frames import selection
-from lce_plugins.frames.footprints import areas
+from lce_plugins.frames.footprints import areas, typical_side
 
 if TYPE_CHECKING:
     from lce_plugins.frames.photos import Photos
@@ -44,7 +44,7 @@ def _repeated(*columns: Floats) -> Bools:
 def doubts(photos: "Photos") -> Iterator[Doubt]:
     """Point out a likely wrong unit, repeated rows, and a table that lacks its empty images."""
     images = photos.images
-    width = np.sqrt(np.median(areas(photos.corners)))
+    width = typical_side(photos.corners)
     if not _WIDTHS[0] < width < _WIDTHS[1]:
         yield Doubt(
             f"{images.source}: a typical footprint is {1000 * width:.3g} m across. Check the unit. "

@@ -1,7 +1,7 @@
 """One model on one set of photographs: everything that does not depend on how far animals move."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,15 +21,15 @@ from lce_framework.toolkit import (
 )
 from lce_plugins.frames.animals import Spread
 from lce_plugins.frames.herds import Herds, find_herds
-from lce_plugins.frames.looks import Looks, Neighbours
-from lce_plugins.frames.misses import Spots
+from lce_plugins.frames.looks import Looks, Neighbours, Spots
 from lce_plugins.frames.photos import Photos
-from lce_plugins.frames.places import Nodes, place_table
+from lce_plugins.frames.places import Nodes, covariates, place_table
 
 if TYPE_CHECKING:
     from lce_plugins.frames.model import Model
 
 _RUNS = 30
+_DISTANCE_CLASSES = 500  # A formula for p sees distances rounded to this share of the largest.
 _GOLDEN = 0.6180339887
 
 
@@ -92,10 +92,30 @@ class Problem:
         """Return the function from points to a parameter's value on rows of covariates."""
         return self.parameters.predictor(name, table, own_effects=True)
 
+    def condition(self, look: Ints, distance: Floats | float) -> Ints:
+        """Number the conditions at these distances from the centres, as p tells them apart."""
+        variables, code = self.variables("p"), np.zeros(len(look), dtype=np.int64)
+        if variables - {"distance"}:
+            code += look.astype(np.int64) * (_DISTANCE_CLASSES + 1)
+        if "distance" in variables:
+            share = np.minimum(distance / self.looks.radius.max(), 1)
+            code += np.round(share * _DISTANCE_CLASSES).astype(np.int64)
+        return code
+
+    def detector(self, conditions: Sequence[Ints]) -> tuple[Callable[[Floats], Floats], list[Ints]]:
+        """Return the function from points to p in the distinct conditions, and their columns."""
+        column, codes = pd.factorize(np.concatenate(conditions))
+        look, rounded = np.divmod(codes, _DISTANCE_CLASSES + 1)
+        x, y = self.looks.centre[look].T
+        distance = rounded / _DISTANCE_CLASSES * self.looks.radius.max()
+        table = covariates(self.photos, self.looks, look, x=x, y=y, distance=distance)
+        ends = np.cumsum([len(each) for each in conditions])
+        return self.predictor("p", table), np.split(column.astype(np.int32), ends[:-1])
+
     def covered(self) -> Region:
         """Return the ground that was photographed. Each place belongs to its first image."""
         nodes = self.nodes
-        new = Spots(nodes.look, nodes.place)[nodes.earlier == 0]
+        new = nodes[nodes.earlier == 0]
         stratum = self.photos.stratum[self.looks.image[new.look]]
         cover, geography = nodes.weight[nodes.earlier == 0], self.photos.geography
         return Region(self.table(new), stratum, cover, searched=True, geography=geography)

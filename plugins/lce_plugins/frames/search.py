@@ -8,11 +8,11 @@ from scipy.optimize import nnls
 
 import lce_framework as lce
 from lce_framework.toolkit import Floats, Optimum, maximise
-from lce_plugins.frames.animals import ERROR
+from lce_plugins.frames.animals import ERROR, FALSE
 from lce_plugins.frames.excess import fit_excess
 from lce_plugins.frames.likelihood import Likelihood
 from lce_plugins.frames.problem import Problem
-from lce_plugins.frames.terms import FALSE, Intensities, pairs_within
+from lce_plugins.frames.terms import Intensities, pairs_within
 
 _MOST_DETECTIONS = 4000  # These are enough for starting values.
 _EVIDENCE = 4.0  # The rise in log-likelihood that shows repeats among the pairs at some lags.
@@ -31,18 +31,16 @@ def _spreads(problem: Problem) -> tuple[float, float]:
     earlier, later = pairs_within(
         problem.overlapping, seen, lambda lag: np.full_like(lag, looks.size)
     )
-    lag = looks.time[seen.look[later]] - looks.time[seen.look[earlier]]
-    square = ((seen.place[later] - seen.place[earlier]) ** 2).sum(axis=1)
+    lag, square = seen.gaps(looks, earlier, later)
     covered = looks.outside(seen.look[later], seen.place[earlier]) <= 0
-    every_lag = []
-    for part, entry, look in problem.overlapping.between(seen.look, seen.look, len(looks)):
-        inside = looks.outside(look, seen.place[part][entry]) <= 0
-        every_lag.append((looks.time[look] - looks.time[seen.look[part][entry]])[inside])
+    entry, look = problem.overlapping.pairs(seen.look, seen.look, len(looks))
+    inside = looks.outside(look, seen.place[entry]) <= 0
+    every_lag = (looks.time[look] - looks.time[seen.look[entry]])[inside]
 
     def kind(lag: Floats) -> Floats:
         return np.asarray(np.floor(np.log2(lag + 0.01)))
 
-    kinds, counts = np.unique(kind(np.concatenate(every_lag)), return_counts=True)
+    kinds, counts = np.unique(kind(every_lag), return_counts=True)
     background, rows = len(problem.row) / looks.area.sum(), []
     for each, chances in zip(kinds, counts, strict=True):
         own = covered & (kind(lag) == each)
@@ -68,7 +66,7 @@ def starting_point(problem: Problem, start: Mapping[str, Any]) -> Floats:
     guesses |= problem.animals.movement.start(np.sqrt(growth), 1.0)
     guesses = {k: v for k, v in guesses.items() if k not in parameters.external}
     theta = parameters.point(guesses | dict(start))[None]
-    up = problem.animals.up @ problem.animals.initial(problem.values(theta))
+    up = problem.animals.share_up(problem.values(theta))
     seen = up[0] * parameters.group_values(theta, "p").mean()
     return parameters.point({"density": rate / seen} | guesses | dict(start))
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lce_framework.toolkit import Doubt, Ints, Problems, Table
-from lce_plugins.frames.footprints import areas
+from lce_plugins.frames.footprints import typical_side
 
 if TYPE_CHECKING:
     from lce_plugins.frames.photos import Photos
@@ -71,7 +71,7 @@ def _gaps(photos: "Photos") -> tuple[Ints, Ints]:
 
 def _apart(photos: "Photos", images: Ints) -> Ints:
     """Thin a sequence of images, so that one seldom shows the same animals as the one before."""
-    width = np.sqrt(np.median(areas(photos.corners)))
+    width = typical_side(photos.corners)
     kept = list(images[:1])
     for image in images[1:]:
         if np.linalg.norm(photos.centre[image] - photos.centre[kept[-1]]) > 0.75 * width:

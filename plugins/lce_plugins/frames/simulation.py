@@ -7,12 +7,10 @@ from numpy.typing import NDArray
 
 import lce_framework as lce
 from lce_framework.toolkit import Bools, Floats, Frequencies, Ints, Values, check_count
-from lce_plugins.frames.animals import ERROR
-from lce_plugins.frames.looks import Neighbours
-from lce_plugins.frames.misses import Spots
+from lce_plugins.frames.animals import ERROR, FALSE
+from lce_plugins.frames.looks import Neighbours, Spots
 from lce_plugins.frames.photos import Photos
 from lce_plugins.frames.problem import Problem
-from lce_plugins.frames.terms import FALSE
 
 FALSE_POSITIVE = -1  # In the column `animal`.
 _REACH = 6.0  # The standard deviations beyond which no animal is followed.
@@ -37,18 +35,20 @@ def simulate(
     up = _surface(problem, values, animal, looks.time[held.look], rng)
     seen = up & (rng.random(len(animal)) < _predict(problem, theta, "p", held))
     false = _scatter(problem, values[FALSE][0], rng)
-    animal = np.append(animal[seen], np.full(len(false.look), FALSE_POSITIVE))
-    look, place = np.append(held.look[seen], false.look), np.vstack([held.place[seen], false.place])
+    animal = np.append(animal[seen], np.full(len(false), FALSE_POSITIVE))
+    spots = held[seen].joined(false)
     columns = {"animal": animal}
     for name in dict.fromkeys([*problem.model.marks, *frequencies]):
         columns[name] = _marks(name, values, frequencies, animal, rng)
-    order = np.argsort(look, kind="stable")
+    order = np.argsort(spots.look, kind="stable")
     columns = {name: column[order] for name, column in columns.items()}
-    return problem.photos.with_detections(looks.image[look[order]], place[order], **columns)
+    return problem.photos.with_detections(
+        looks.image[spots.look[order]], spots.place[order], **columns
+    )
 
 
 def _predict(problem: Problem, theta: Floats, name: str, spots: Spots) -> Floats:
-    if not len(spots.look):
+    if not len(spots):
         return np.zeros(0)
     return np.asarray(problem.predictor(name, problem.table(spots))(theta[None])[0])
 
@@ -69,11 +69,10 @@ def _photograph(
     earlier look would have held belongs to that look, so it is dropped.
     """
     looks, animals, values = problem.looks, problem.animals, problem.values(theta[None])
-    nodes = Spots(problem.nodes.look, problem.nodes.place)
-    most = _predict(problem, theta, "density", nodes).max()
+    most = _predict(problem, theta, "density", problem.nodes).max()
     most *= 2 if problem.variables("density") else 1  # The peak may lie between the nodes.
     born = _scatter(problem, most, rng)
-    born = born[rng.random(len(born.look)) * most < _predict(problem, theta, "density", born)]
+    born = born[rng.random(len(born)) * most < _predict(problem, theta, "density", born)]
 
     spread = problem.spread(theta)
     horizon = problem.model.longest_gap or spread.horizon(looks.size)
@@ -97,12 +96,12 @@ def _photograph(
         place = true[animal] + walked + errors(look)
         return looks.outside(look, place) <= 0, place
 
-    new = np.ones(len(born.look), dtype=bool)
+    new = np.ones(len(born), dtype=bool)
     for part, entry, look in neighbours.between(born.look, -1, born.look):
         animal = entry[::-1] + part.start
         new[animal[follow(animal, look[::-1])[0]]] = False
     born, true = born[new], true[new]
-    found = [(np.arange(len(born.look)), born.look, born.place)]
+    found = [(np.arange(len(born)), born.look, born.place)]
     for part, entry, look in neighbours.between(born.look, born.look, len(looks)):
         inside, place = follow(entry + part.start, look)
         found.append((entry[inside] + part.start, look[inside], place[inside]))

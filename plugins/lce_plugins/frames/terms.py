@@ -4,16 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lce_framework.toolkit import Bools, Floats, Ints, distinct, expand_ranges
-from lce_plugins.frames.animals import Spread
-from lce_plugins.frames.looks import ByLag, Neighbours, batches
-from lce_plugins.frames.misses import Misses, Spots
-from lce_plugins.frames.places import covariates, distance_from_centre
+from lce_framework.toolkit import Bools, Floats, Ints, expand_ranges
+from lce_plugins.frames.animals import FALSE, Spread
+from lce_plugins.frames.looks import ByLag, Neighbours, Spots, batches
+from lce_plugins.frames.misses import Misses
+from lce_plugins.frames.places import distance_from_centre
 from lce_plugins.frames.problem import Problem
 
-FALSE = "false_positives"
 LINK_REACH = 5.0  # The standard deviations within which two detections may be one animal.
-_DISTANCE_CLASSES = 500  # A formula for p sees distances rounded to this share of the largest.
 UNLIKELY = 1e-3  # The rough probability below which a crowded link is dropped.
 _CROWDED = 3.0  # Links for each detection.
 _SCALINGS = 50
@@ -33,17 +31,21 @@ class Terms(NamedTuple):
     expected: Floats
     false: Floats
 
+    def leading(self, points: int) -> "Terms":
+        """Return the terms at the first few points."""
+        return Terms(*(each[:points] for each in self))
+
 
 def pairs_within(neighbours: Neighbours, seen: Spots, reach: ByLag) -> tuple[Ints, Ints]:
     """List each detection with those in later looks that are within `reach`."""
     looks, found = neighbours.looks, []
-    bounds = np.searchsorted(seen.look, np.arange(len(looks) + 1))
     for part, entry, look in neighbours.between(seen.look, seen.look, len(looks)):
-        for run in batches(bounds[look + 1] - bounds[look]):
-            pair, later = expand_ranges(bounds[look[run]], bounds[look[run] + 1])
+        start, stop = seen.rows_in(look)
+        for run in batches(stop - start):
+            pair, later = expand_ranges(start[run], stop[run])
             earlier = entry[run][pair] + part.start
-            lag = looks.time[seen.look[later]] - looks.time[seen.look[earlier]]
-            near = np.linalg.norm(seen.place[later] - seen.place[earlier], axis=1) <= reach(lag)
+            gaps = seen.gaps(looks, earlier, later)
+            near = gaps.square <= reach(gaps.lag) ** 2
             found.append(np.array([earlier[near], later[near]]))
     earlier, later = np.concatenate(found, axis=1)
     return earlier, later
@@ -61,7 +63,7 @@ def _balanced(weights: Floats, earlier: Ints, later: Ints, count: int) -> Floats
 class Intensities:
     """Works out the terms, over the looks and links that matter near the point `reference`.
 
-    Link `e` joins the detection `earlier[e]` to `later[e]`. The first `n_links` are real, and any
+    Link `e` joins the detection `earlier[e]` to `later[e]`. The first `n_links` are `real`, and any
     others are the detections' links to themselves. Crowded links are `thinned` of those that are
     all but impossible, which would make the exact sum slow.
     """
@@ -76,11 +78,11 @@ class Intensities:
             return LINK_REACH * spread(lag)
 
         neighbours = Neighbours(looks, reach, self.horizon)
-        self._starts = Spots(np.append(nodes.look, seen.look), np.vstack([nodes.place, seen.place]))
+        self._starts = nodes.joined(seen)
         self._before = Misses(neighbours, spread, None, self._starts)
         self._after = Misses(neighbours, spread, seen, None)
         earlier, later = pairs_within(neighbours, seen, reach)
-        self.thinned = len(earlier) > _CROWDED * len(seen.look)
+        self.thinned = len(earlier) > _CROWDED * len(seen)
         if self.thinned:
             likely = self._likely(neighbours, earlier, later)
             earlier, later = earlier[likely], later[likely]
@@ -89,15 +91,14 @@ class Intensities:
     def _link(self, neighbours: Neighbours, earlier: Ints, later: Ints) -> None:
         """Make these the candidate links."""
         looks, seen, parameters = self.problem.looks, self.problem.seen, self.problem.parameters
-        self.n_links = len(earlier)
-        self.lag = looks.time[seen.look[later]] - looks.time[seen.look[earlier]]
-        self.square = ((seen.place[later] - seen.place[earlier]) ** 2).sum(axis=1)
+        self.n_links, self.real = len(earlier), slice(len(earlier))
+        self.lag, self.square = seen.gaps(looks, earlier, later)
         self._lags, self._lag_class = np.unique(self.lag, return_inverse=True)
         between = Misses(neighbours, self.spread, seen[earlier], seen[later])
         self._misses = self._before, self._after, between
         self._tabulate_p(self.spread)
         doubted = FALSE in parameters.free or parameters.fixed[FALSE][0] > 0
-        own = np.arange(len(seen.look) if doubted else 0)
+        own = np.arange(len(seen) if doubted else 0)
         self.earlier, self.later = np.append(earlier, own), np.append(later, own)
 
     def _likely(self, neighbours: Neighbours, earlier: Ints, later: Ints) -> Bools:
@@ -109,9 +110,7 @@ class Intensities:
         if problem.model.herds:
             log_weights -= self.log_crowding()
         weights = np.exp(np.minimum(log_weights, 300))
-        return (
-            _balanced(weights, self.earlier, self.later, len(seen.look))[: self.n_links] > UNLIKELY
-        )
+        return _balanced(weights, self.earlier, self.later, len(seen))[self.real] > UNLIKELY
 
     def log_weights(self, terms: Terms) -> Floats:
         """Return log r, which is log ℓ less log e and log s, at unit density."""
@@ -119,25 +118,15 @@ class Intensities:
 
     def _tabulate_p(self, spread: Spread) -> None:
         """List the distinct conditions in which p is needed, and find each step's among them."""
-        problem, looks = self.problem, self.problem.looks
+        problem, looks, starts = self.problem, self.problem.looks, self._starts
         every = [chains for misses in self._misses for chains in misses.batches]
-        ends = np.cumsum([len(self._starts.look), *(len(chains.look) for chains in every)])
-        look = np.concatenate([self._starts.look, *(chains.look for chains in every)])
-        variables, step = problem.variables("p"), looks.radius.max() / _DISTANCE_CLASSES
-        if "distance" in variables:
-            own = distance_from_centre(looks, self._starts.look, self._starts.place)
-            distance = np.concatenate([own, *(chains.distances(looks, spread) for chains in every)])
-            rounded = np.round(distance / step)
-            chosen, row = distinct(rounded) if len(variables) == 1 else distinct(look, rounded)
-            look, distance = look[chosen], rounded[chosen] * step
-        elif variables:
-            row, look, distance = look, np.arange(len(looks)), np.zeros(len(looks))
-        else:
-            row, look, distance = np.zeros_like(look), look[:1], np.zeros(1)
-        x, y = looks.centre[look].T
-        table = covariates(problem.photos, looks, look, x=x, y=y, distance=distance)
-        self._p = problem.predictor("p", table)
-        self._start_row, *rows = np.split(row.astype(np.int32), ends[:-1])
+        needed = "distance" in problem.variables("p")
+        conditions = [
+            problem.condition(chains.look, chains.distances(looks, spread) if needed else 0.0)
+            for chains in every
+        ]
+        own = problem.condition(starts.look, distance_from_centre(looks, starts.look, starts.place))
+        self._p, (self._start_row, *rows) = problem.detector([own, *conditions])
         of_batches = iter(rows)
         self._rows = [[next(of_batches) for _ in misses.batches] for misses in self._misses]
 
@@ -148,7 +137,7 @@ class Intensities:
             # Short lags can hardly tell movement from error, so it counts from the shortest.
             variance = self.spread(self.lag) ** 2
             moved = variance - variance.min(initial=np.inf)
-            found[: self.n_links] = herds.log_crowding(self.square, moved)
+            found[self.real] = herds.log_crowding(self.square, moved)
         return found
 
     def __call__(self, points: Floats) -> Terms:
@@ -161,11 +150,12 @@ class Intensities:
             np.maximum(misses(problem.animals, values, miss, rows), _TINY)
             for misses, rows in zip(self._misses, self._rows, strict=True)
         )
-        p, nodes = p[:, self._start_row], len(problem.nodes.look)
-        before *= p
-        earlier, later = self.earlier[: self.n_links], self.later[: self.n_links]
+        p = p[:, self._start_row]
+        at_nodes, first = np.hsplit(before * p, [len(problem.nodes)])
+        p_seen = p[:, len(problem.nodes) :]
+        earlier, later = self.earlier[self.real], self.later[self.real]
         variance = problem.animals.variance(values, self._lags).T[:, self._lag_class]
-        link = np.log(between * p[:, nodes + later] / (2 * np.pi * variance))
+        link = np.log(between * p_seen[:, later] / (2 * np.pi * variance))
         link -= self.square / (2 * variance)
         for mark in problem.marks:
             link += mark.log_factor(
@@ -174,5 +164,5 @@ class Intensities:
         false = values[FALSE][:, None]
         if len(self.earlier) > self.n_links:
             link = np.hstack([link, np.broadcast_to(np.log(false), (len(points), count))])
-        expected = before[:, :nodes] * problem.nodes.weight
-        return Terms(np.log(before[:, nodes:]), np.log(after), link, expected, false)
+        expected = at_nodes * problem.nodes.weight
+        return Terms(np.log(first), np.log(after), link, expected, false)

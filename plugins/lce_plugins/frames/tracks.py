@@ -28,14 +28,13 @@ def best_links(count: int, earlier: Ints, later: Ints, log_weights: Floats) -> I
 def link_table(likelihood: Likelihood, division: Division) -> pd.DataFrame:
     """Tabulate every candidate link, by the positions of its detections in their table."""
     own, row = likelihood.intensities, likelihood.problem.row
-    real = slice(own.n_links)
     return pd.DataFrame(
         {
-            "first": row[own.earlier[real]],
-            "second": row[own.later[real]],
+            "first": row[own.earlier[own.real]],
+            "second": row[own.later[own.real]],
             "lag": own.lag,
             "distance": np.sqrt(own.square),
-            "probability": np.clip(division.link[real], 0, 1),
+            "probability": np.clip(division.link[own.real], 0, 1),
         }
     )
 
