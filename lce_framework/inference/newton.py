@@ -17,6 +17,10 @@ _MAX_ITERATIONS = 200
 _MAX_RADIUS = 4.0
 # Below this promised gain, rounding and quadrature error can hide a true improvement.
 _NOISE = 2e-3
+# A last step this short, that promises this little, is taken without a look at where it ends.
+_SHORT_STEP, _SMALL_GAIN = 1.4e-3, 1e-4
+_SETTLED_CURVATURE = 0.01  # The share by which such a step may change the least curvature.
+_NEAR_FOLD = 1e-3  # Nearer to 0, a folded coordinate's effects on the others are lost in rounding.
 
 
 class Summit(NamedTuple):
@@ -45,8 +49,13 @@ def evaluate(objective: Objective, theta: Floats) -> Expansion:
 
 
 @search_progress()
-def climb(objective: Objective, theta: Floats, *, tolerance: float = 1e-6) -> Summit:
-    """Climb until Newton's step promises to gain less than `tolerance`."""
+def climb(
+    objective: Objective, theta: Floats, *, tolerance: float = 1e-6, folded: Bools | None = None
+) -> Summit:
+    """Climb until Newton's step promises to gain less than `tolerance`.
+
+    It takes fewer steps if it is told which coordinates are `folded` probabilities.
+    """
     here, radius = evaluate(objective, theta), 1.0
     for _ in range(_MAX_ITERATIONS):
         step_taken()
@@ -55,13 +64,16 @@ def climb(objective: Objective, theta: Floats, *, tolerance: float = 1e-6) -> Su
         curvature, axes = np.linalg.eigh(-here.hessian)
         slope = here.gradient @ axes
         remaining = float(slope @ (slope / np.maximum(curvature, FLAT / 10))) / 2
-        if remaining < tolerance and (curvature > -FLAT).all():
+        arrived = remaining < tolerance or (remaining < _SMALL_GAIN and _is_short(slope, curvature))
+        if arrived and (curvature > -FLAT).all():
             firm = curvature > FLAT
             step = axes[:, firm] @ (slope[firm] / curvature[firm])
             return Summit(theta, here, step, True, remaining)
         move = _bounded_step(slope, curvature, radius)
         promised = float(move @ (slope - curvature * move / 2))
         candidate = theta + axes @ move
+        if folded is not None:
+            candidate += _bend(theta, candidate, here.hessian, folded)
         try:
             trial = evaluate(objective, candidate)
         except EnumerationError:  # A step too far can give weights that no pairing sum can take.
@@ -91,6 +103,34 @@ def climb_some(objective: Objective, theta: Floats, moved: Bools, *, tolerance: 
 
     summit = climb(restricted, theta[moved], tolerance=tolerance)
     return whole(summit.theta + summit.step)
+
+
+def _is_short(slope: Floats, curvature: Floats) -> bool:
+    """Whether Newton's step would leave the Hessian as it is.
+
+    Beside a curved ridge, the least curvature is out by about as much as the slope.
+    """
+    if math.hypot(*slope) >= _SETTLED_CURVATURE * curvature[0]:
+        return False
+    return math.hypot(*(slope / curvature)) < _SHORT_STEP
+
+
+def _bend(theta: Floats, candidate: Floats, hessian: Floats, folded: Bools) -> Floats:
+    """Return the change in the other coordinates that keeps a step on the crest of a ridge.
+
+    A ridge such as density × probability = constant is straight in log p, and so curved in the
+    folded coordinate u, where log p = −log cosh u. The others must follow the whole change in
+    log p, and Newton's step allows only for its first-order part.
+    """
+    curved, others = folded & (np.abs(theta) > _NEAR_FOLD), ~folded
+    bend = np.zeros(len(theta))
+    if curved.any():
+        before, after = theta[curved], candidate[curved]
+        unforeseen = np.log(np.cosh(after) / np.cosh(before)) / np.tanh(before) - (after - before)
+        curvature, axes = np.linalg.eigh(-hessian[others][:, others])
+        pull = hessian[others][:, curved] @ unforeseen @ axes
+        bend[others] = axes @ (pull / (np.abs(curvature) + 1))  # Weak directions hardly follow.
+    return bend
 
 
 def _bounded_step(slope: Floats, curvature: Floats, radius: float) -> Floats:

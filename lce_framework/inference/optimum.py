@@ -59,7 +59,7 @@ def maximise(
     if parameters.smooths:
         sd = np.array(smooth_sd or [1.0] * len(parameters.smooths))
         return _maximise_smooth(objective, parameters, starts, sd)
-    best, others = _highest(objective, starts)
+    best, others = _highest(objective, starts, parameters.folded)
     return attrs.evolve(examine(objective, parameters, best), other_maxima=others)
 
 
@@ -72,7 +72,7 @@ def _maximise_smooth(
     def penalised(sd: Floats) -> Objective:
         return parameters.roughness(sd).apply(expansion)
 
-    summit, others = _highest(penalised(sd), starts)
+    summit, others = _highest(penalised(sd), starts, parameters.folded)
     first_value = summit.value
     for remaining in reversed(range(_SMOOTHING_ROUNDS)):
         here = expansion(summit.theta)
@@ -94,9 +94,11 @@ def _maximise_smooth(
     )
 
 
-def _highest(objective: Objective, starts: Iterable[Floats]) -> tuple[Summit, tuple[float, ...]]:
+def _highest(
+    objective: Objective, starts: Iterable[Floats], folded: Bools
+) -> tuple[Summit, tuple[float, ...]]:
     """Return the best summit, and the log-likelihoods of the lower ones."""
-    summits = [climb(objective, start) for start in starts]
+    summits = [climb(objective, start, folded=folded) for start in starts]
     best = max(summits, key=_merit)
     if _merit(best) == -math.inf:
         raise ModelError(
