@@ -10,6 +10,8 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 
+_SELDOM = 30
+
 
 def vector(entries: Sequence[ArrayLike]) -> Floats:
     """Stack arrays that broadcast together into vectors of shape `(..., len(entries))`."""
@@ -36,8 +38,8 @@ def totals(owner: Ints, values: Floats, size: int = 0) -> Floats:
 def expand_ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     """List every `(i, j)` with `starts[i] <= j < stops[i]`, in order."""
     counts = np.maximum(stops - starts, 0)
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) + (starts - np.cumsum(counts) + counts)[owner]
+    owner = np.arange(len(counts)).repeat(counts)
+    return owner, np.arange(len(owner)) + (starts - counts.cumsum() + counts)[owner]
 
 
 def distinct(*columns: NDArray[Any]) -> tuple[Ints, Ints]:
@@ -49,7 +51,7 @@ def distinct(*columns: NDArray[Any]) -> tuple[Ints, Ints]:
         ordered = column[order]
         new[1:] |= ordered[1:] != ordered[:-1]
     group = np.empty(len(order), dtype=np.intp)
-    group[order] = np.cumsum(new) - 1
+    group[order] = new.cumsum() - 1
     return order[new], group
 
 
@@ -59,11 +61,16 @@ class Sums:
     def __init__(self, owner: Ints, size: int) -> None:
         new = np.ones(len(owner), dtype=bool)
         new[1:] = owner[1:] != owner[:-1]
-        self._first, self._owners, self._size = np.flatnonzero(new), owner[new], size
+        self._first, self._owners, self._size = new.nonzero()[0], owner[new], size
+        self._later = (~new).nonzero()[0]
 
     def __call__(self, values: Floats) -> Floats:
-        if len(self._first) < values.shape[1]:
+        if len(self._later) * _SELDOM > len(self._first):
             values = np.add.reduceat(values, self._first, axis=1)
+        elif len(self._later):
+            # When few owners have a second entry, it is quicker to add those entries one by one.
+            later, values = values.take(self._later, axis=1), values.take(self._first, axis=1)
+            np.add.at(values, (slice(None), self._first.searchsorted(self._later) - 1), later)
         if len(self._first) == self._size:
             return values
         totals = np.zeros((len(values), self._size, *values.shape[2:]))

@@ -70,7 +70,7 @@ def expand(array: Floats, index: Ints, ndim: int) -> Floats:
 
 def visible(chance: Floats) -> list[int]:
     """The states in which anything can be detected."""
-    return list(np.flatnonzero(chance.any(axis=tuple(range(chance.ndim - 1)))).tolist())
+    return [state for state in range(chance.shape[-1]) if np.count_nonzero(chance[..., state])]
 
 
 def width(parts: Parts, passage: Passage) -> Floats:
@@ -102,6 +102,11 @@ def along_nodes(
     return nodes.reshape(shape), weights.reshape(shape)
 
 
+def _filled(array: Floats, shape: tuple[int, ...]) -> Floats:
+    """Broadcast an array to this shape, unless it has it."""
+    return array if array.shape == shape else np.broadcast_to(array, shape)
+
+
 class Spans:
     """Integrates m δ Γ along the line, once for each distinct span of displacements."""
 
@@ -124,8 +129,8 @@ class Spans:
         """Return δ `(rows, cases, S)` and ∫ (1, along) m δΓ `(rows, cases, 2, S, S)`, × width."""
         blocks = [self._integrate(batch.animal, *block) for block in self._blocks]
         start, moments = (np.concatenate(each, axis=1) for each in zip(*blocks, strict=True))
-        rows = batch.animal.index[:, None]
-        return start[rows, self._span], moments[rows, self._span]
+        rows = batch.animal.index
+        return start[rows].take(self._span, 1), moments[rows].take(self._span, 1)
 
     def _integrate(
         self, rows: Distinct, site: Site, lower: Floats, upper: Floats
@@ -136,17 +141,17 @@ class Spans:
             site.values(rows.values, parts.animal_names, 1),
             site.passage(parts, along),
         )
-        shape = (rows.index.max() + 1, *along.shape)
+        count, spans, nodes = rows.index.max() + 1, *along.shape
         mass = weights * parts.apparent.along_density(values, along, passage.lag, passage.speed)
-        start = parts.availability.initial(values, passage) * width(parts, passage)[..., None]
-        start = np.broadcast_to(start, (*shape, size))[:, :, 0]
-        chain = np.broadcast_to(
-            parts.availability.transition(values, passage), (*shape, size, size)
-        )
-        powers = np.empty((*shape[:2], 2, shape[2]))
+        powers = np.empty((count, spans, 2, nodes))
         powers[:, :, 0], powers[:, :, 1] = mass, mass * along
-        moments = (powers @ chain.reshape(*shape, size * size)).reshape(*shape[:2], 2, size, size)
-        return start, moments * start[:, :, None, :, None]
+        initial = parts.availability.initial(values, passage) * width(parts, passage)[..., None]
+        start = _filled(initial, (count, spans, nodes, size))[:, :, 0]
+        chain = _filled(
+            parts.availability.transition(values, passage), (count, spans, nodes, size, size)
+        )
+        moments = powers @ chain.reshape(count, spans, nodes, size * size)
+        return start, moments.reshape(count, spans, 2, size, size) * start[:, :, None, :, None]
 
 
 class Detector:
@@ -196,5 +201,8 @@ class AlongOnly:
             )
         first = np.where(self._missed, 1 - first * self._searched, first)
         first, second = (expand(each, batch.detection.index, 3) for each in (first, second))
-        moved, moment = np.einsum("...u,...muv,...v->m...", first, moments, second)
-        return Integrals(np.where(self._moved, moved, np.einsum("...u,...u", first, start)), moment)
+        both = first[..., :, None] * second[..., None, :]
+        size = both.shape[-1] ** 2
+        found = moments.reshape(*moments.shape[:3], size) @ both.reshape(*both.shape[:2], size, 1)
+        unmoved = (first * start).sum(axis=-1)
+        return Integrals(np.where(self._moved, found[..., 0, 0], unmoved), found[..., 1, 0])
