@@ -106,6 +106,27 @@ def test_every_visit_counts_its_effort():
         survey(seen)
 
 
+@pytest.mark.parametrize("header", ["visit", "visit_id"])
+def test_a_column_is_no_visit_if_the_user_says_none(header):
+    seen = pd.DataFrame({"observer": [1, 2] * 3, "along": [1, 1.01, 5, 5.02, 3, 3.01]})
+    seen[header] = [1, 1, 1, 1, 2, 2]
+    design = {"length": "10 km", "half_width": "100 m", "lag": "20 s", "speed": "50 m/s"}
+    with pytest.warns(lce.LCEWarning, match="once for each visit"):
+        assert lce.Survey(seen, **design).design.length(1) == 20
+    survey = lce.Survey(seen, **design, columns={"visit": "none"})
+    assert survey.design.length(1) == 10
+    assert not survey.warnings
+    assert list(survey.detections[header]) == list(seen[header])
+    assert lce.Survey(**survey.arguments()).design.length(1) == 10
+
+
+def test_a_region_is_no_stratum_if_the_user_says_none():
+    effort = pd.DataFrame({"transect": [1, 2], "length": 10, "Region": ["a", "b"], "area": 500})
+    flight = {"half_width": "100 m", "lag": "20 s", "speed": "50 m/s"}
+    assert len(lce.Design(effort, **flight).areas) == 2
+    assert len(lce.Design(effort, **flight, columns={"stratum": "none"}).areas) == 1
+
+
 def test_the_passes_of_one_flight_are_not_split_as_visits():
     flown = {"transect": "A", "length": 10, "observer": [1, 2], "visit": [1, 2]}
     assert survey({"transect": "A", "visit": [1, 2, 1]}, flown).design.transects == ("A",)

@@ -78,25 +78,26 @@ class SurveyTables:
             raise DataError("A survey needs a table of detections.")
         table, lines, strata = _standardised(detections, effort, strata, columns, encoding, crs)
         assert table is not None
-        problems, projection, geography = Problems(), None, None
+        problems, projection, geography, unread = Problems(), None, None, _unread(columns)
         to_cut = segment is not None or has_shapes(strata)
         if has_shapes(lines) and "along" in table and not to_cut:
             lines = _plain_if_measured(lines)
         if lines is not None and not settled:
-            lines = _effort(lines, strata, observers, problems)
+            lines = _effort(lines, strata, observers, unread, problems)
         faulty_effort = bool(problems.found)
         if lines is not None and ("transect" in lines or has_shapes(lines)):
             table = spellings.adopt(table, spellings.TRANSECT)
             if "transect" in table and len(lines) > 1:
                 lines.require(problems, "transect")
                 faulty_effort = bool(problems.found)
-        for role in (spellings.SIZE, spellings.VISIT):
-            table = spellings.adopt(table, role)
+        table = spellings.adopt(table, spellings.SIZE)
         table = table.noting(*spellings.doubt_unused(table, (spellings.TRANSECT, spellings.SIZE)))
-        if not settled:
-            lines = visits.repeat_effort(table, lines)
-            lines = None if lines is None else visits.split_effort(lines)
-        table = visits.split_detections(table, lines)
+        if "visit" not in unread:
+            table = spellings.adopt(table, spellings.VISIT)
+            if not settled:
+                lines = visits.repeat_effort(table, lines)
+                lines = None if lines is None else visits.split_effort(lines)
+            table = visits.split_detections(table, lines)
         if lines is not None:
             table = _without_placeholders(table, lines)
         table = number_observers(table, observers, problems, effort=False)
@@ -118,7 +119,8 @@ class SurveyTables:
             with problems.included():
                 projection, lines, geography = _on_the_ground(table, lines, geographic, to_cut)
         table = table if projection is None else projection.detections
-        table = table.noting(*visits.doubt_shared_lines(table))
+        if "visit" not in unread:
+            table = table.noting(*visits.doubt_shared_lines(table))
         return cls(table, lines, strata, tuple(problems.found), projection, geography)
 
     def gives(self, name: str) -> bool:
@@ -143,9 +145,11 @@ def read_effort(
     problems, to_cut = Problems(), segment is not None or has_shapes(strata)
     if has_shapes(lines) and not to_cut:
         lines = _plain_if_measured(lines)
-    lines = _effort(lines, strata, observers, problems)
+    lines = _effort(lines, strata, observers, _unread(columns), problems)
     problems.raise_any()
-    _, lines, geography = _on_the_ground(None, visits.split_effort(lines), False, to_cut)
+    if "visit" not in _unread(columns):
+        lines = visits.split_effort(lines)
+    _, lines, geography = _on_the_ground(None, lines, False, to_cut)
     return lines, strata, geography
 
 
@@ -159,6 +163,12 @@ def area_table(strata: Any) -> Any:
     if not has_shapes(strata):
         return strata
     return without_shapes(strata) if "area" in strata else measured(strata, None)[1]
+
+
+def _unread(columns: Mapping[str, str] | None) -> set[str]:
+    """The roles that the user's `columns` give to no column, whatever its header."""
+    chosen = columns if isinstance(columns, Mapping) else {}
+    return {role for role in ("visit", "stratum") if chosen.get(role) == "none"}
 
 
 def _plain_if_measured(effort: Any) -> Any:
@@ -189,6 +199,8 @@ def _standardised(
     crs: object,
 ) -> tuple[Table | None, Table | None, Any]:
     layouts = [DETECTIONS, EFFORT, STRATA]
+    if columns and (unread := _unread(columns)):
+        columns = {role: header for role, header in columns.items() if role not in unread}
     given = [detections, effort, None if is_by_name(strata) else strata]
     names = ("detections", "effort", "strata")
     tables = read_tables(list(zip(given, layouts, strict=True)), columns, encoding, names)
@@ -217,7 +229,11 @@ def _standardised(
 
 
 def _effort(
-    lines: Table, strata: Any, observers: Sequence[object] | None, problems: Problems
+    lines: Table,
+    strata: Any,
+    observers: Sequence[object] | None,
+    unread: set[str],
+    problems: Problems,
 ) -> Table:
     """Find the effort's columns under their usual headers, and number its observers."""
     roles = [spellings.TRANSECT, spellings.VISIT]
@@ -227,6 +243,7 @@ def _effort(
         roles.append(spellings.LENGTH)
     if strata is not None or "area" in lines:
         roles.append(spellings.STRATUM)
+    roles = [role for role in roles if role.name not in unread]
     for role in roles:
         lines = spellings.adopt(lines, role)
     lines = lines.noting(*spellings.doubt_unused(lines, (*roles, *spellings.CONDITIONS)))

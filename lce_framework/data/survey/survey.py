@@ -166,6 +166,7 @@ class Survey:
             "strata": dict(self.design.areas) or None,
             "certain": [list(pair) for pair in self.certain],
             "impossible": [list(pair) for pair in self.impossible],
+            "columns": {"visit": "none"},  # Any visits are already transects of their own.
             **placed,
         }
 

@@ -127,7 +127,8 @@ def arguments_of(value: Any) -> dict[str, Any]:
     """Return the keywords that rebuild an object: its `arguments()`, or else those of its class."""
     if isinstance(value, Survey):
         # As tables, these keep the file and the lines that the fit's warnings quote.
-        return value.arguments() | {"detections": value.table, "effort": value.design.table}
+        tables = {"detections": value.table, "effort": value.design.table}
+        return {k: v for k, v in (value.arguments() | tables).items() if k != "columns"}
     made = type(value)
     if inspect.ismethod(getattr(value, "arguments", None)):
         return dict(value.arguments())
