@@ -37,6 +37,7 @@ from lce_framework.data.geometry.geography import Geography
 from lce_framework.data.geometry.projection import LocalProjection
 from lce_framework.data.stratification import stratify
 from lce_framework.data.survey.effort import Runs
+from lce_framework.data.survey.sides import with_sides
 from lce_framework.files.clock import Clock
 from lce_framework.files.degrees import read_position
 from lce_framework.files.layers import (
@@ -246,6 +247,7 @@ __all__ = [
     "vector",
     "wald",
     "with_positions",
+    "with_sides",
     "with_tau",
     "with_units",
     "without_shapes",

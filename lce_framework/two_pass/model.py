@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lce_framework.base.arrays import Floats
-from lce_framework.base.counts import random_generator
+from lce_framework.base.counts import as_whole, random_generator
 from lce_framework.base.errors import ModelError, warn
 from lce_framework.base.mappings import Frequencies, as_mapping
 from lce_framework.base.units import Quantity, parse_quantity
@@ -19,6 +19,7 @@ from lce_framework.components.enumerator import Enumerator
 from lce_framework.components.movement import Movement
 from lce_framework.components.registry import Registry
 from lce_framework.data.survey.design import Design
+from lce_framework.data.survey.sides import with_sides
 from lce_framework.data.survey.survey import Survey
 from lce_framework.inference.names import ValueName
 from lce_framework.inference.optimum import Optimum
@@ -60,6 +61,7 @@ class Model:
         empty_habitat: Whether sectors of the line may hold no animals; or their length.
         d_max: The largest gap between duplicates. By default, one that leaves nothing out.
         by: The column by which abundance is shown, such as "species".
+        sides: The number of sides of the line searched, each from `blind` to `half_width`.
         registry: Where components are found by name. By default, the installed plugins.
     """
 
@@ -78,6 +80,7 @@ class Model:
     empty_habitat: bool | Quantity = False
     d_max: Quantity | None = None
     by: str = "stratum"
+    sides: int = attrs.field(default=2, converter=as_whole)
     registry: Registry | None = attrs.field(default=None, repr=False, eq=False)
 
     #: The class of its fits, for a subclass to replace.
@@ -93,6 +96,14 @@ class Model:
                 )
         if self.dives is not None and "tau" in self.fixed | self.formulas:
             raise ModelError("A dive record takes the place of tau. Leave out one of them.")
+        if self.sides not in (1, 2):
+            raise ModelError(f"sides is 1 or 2, not {self.sides!r}.")
+        if self.sides == 1 and self.across:
+            raise ModelError(
+                "A model of positions across the line, such as circle-back, needs both sides. For "
+                "one side, use lce.Model(sides=1) (lce fit --sides 1) without across, and truncate "
+                "the strip to where detection is even. If duplicates are matched, mrds has sides=1."
+            )
         check_choices(self.parts.parameters, self.fixed, self.formulas, self.fixed_se)
         if self.d_max is not None:
             parse_quantity(self.d_max, "length", "d_max", positive=True)
@@ -117,12 +128,14 @@ class Model:
 
     def fit(self, survey: Survey, /, *, start: Mapping[str, Any] | None = None) -> SurveyFit:
         """Estimate the parameters. Starting values come from the data, unless `start` has them."""
-        return self.fit_type.search(fitting.Problem.to_fit(self, survey), start or {}).announce()
+        problem = fitting.Problem.to_fit(self, with_sides(survey, self.sides))
+        return self.fit_type.search(problem, start or {}).announce()
 
     def restore(
         self, survey: Survey, optimum: Optimum, settings: Mapping[str, Any], /
     ) -> SurveyFit:
         """Rebuild a fit from what was saved."""
+        survey = with_sides(survey, self.sides)
         problem = fitting.Problem.to_fit(self, survey)
         if problem.parameters.size < len(optimum.theta):
             # Version 0.1 estimated the movement however short the lag.
@@ -134,7 +147,7 @@ class Model:
 
     def log_likelihood(self, survey: Survey, /, **values: Any) -> float:
         """Evaluate the log-likelihood. The values are as for `simulate`."""
-        problem = fitting.Problem(self, survey, *self._hold(values))
+        problem = fitting.Problem(self, with_sides(survey, self.sides), *self._hold(values))
         theta = point_of(problem.parameters, values)
         value, approximated = fitting.evaluate(problem, theta)
         doubts = problem.movement_warnings(theta)
@@ -202,6 +215,7 @@ class Model:
             raise ModelError(
                 "To simulate empty habitat, give the sectors' length: empty_habitat='50 km'."
             )
+        design = with_sides(design, self.sides)
         sectors = Sectors(design, self.sector_length) if self.sector_length else None
         # A fit's tilts are relative to its own records, so here the frequencies take their place.
         fixed, formulas = self._hold({k: v for k, v in values.items() if not k.startswith(TILT)})

@@ -8,12 +8,7 @@ import click
 
 from lce_framework.commands.dives import DIVE_OPTIONS
 from lce_framework.commands.fitting import model_options
-from lce_framework.commands.options import (
-    LENGTH,
-    Decorator,
-    QuantityType,
-    by_option,
-)
+from lce_framework.commands.options import LENGTH, Decorator, QuantityType, by_option, sides_option
 from lce_framework.two_pass.model import Model
 
 
@@ -78,6 +73,7 @@ def _options(model_type: type[Model]) -> dict[str, list[Decorator]]:
         ],
         "by": [by_option],
         "d_max": [click.option("--d-max", type=LENGTH, help="The largest gap between duplicates.")],
+        "sides": [sides_option],
     }
 
 

@@ -13,6 +13,7 @@ from lce_framework.base.arrays import Floats
 from lce_framework.base.errors import ModelError, suggest, warn
 from lce_framework.base.units import Quantity, parse_quantity
 from lce_framework.data.survey.design import Design
+from lce_framework.data.survey.sides import with_sides
 from lce_framework.data.survey.survey import Survey
 from lce_framework.inference.names import ValueName
 from lce_framework.results import text
@@ -34,7 +35,7 @@ def forecast(model: Model, design: Design, /, **values: Any) -> "Forecast":
     """Predict what `model` would find on `design`. The true values are as for `Model.simulate`."""
     if not isinstance(model, Model) or not isinstance(design, Design):
         raise ModelError("forecast needs an lce.Model and then an lce.Design.")
-    return Forecast(model=model, design=design, values=values)
+    return Forecast(model=model, design=with_sides(design, model.sides), values=values)
 
 
 @attrs.frozen(kw_only=True, eq=False, slots=False, repr=False)
