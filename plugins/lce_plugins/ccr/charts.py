@@ -7,14 +7,16 @@ import pandas as pd
 from scipy.special import erf
 
 from lce_framework.toolkit import Chart, Floats, Layer
-from lce_plugins.ccr.checks import WIDEST_GAP, process_at
 from lce_plugins.ccr.likelihood import Palm
+
+_WIDEST_GAP = 5.0  # Standard deviations of the gap, out to which pairs are counted.
 
 
 def gap_chart(palm: Palm, theta: Floats) -> Chart:
     """Chart the gaps of the pairs that could be one animal, with the fitted numbers."""
-    rings, (rate, q, sd) = palm.rings, process_at(palm, theta)
-    edges = np.linspace(0, min(WIDEST_GAP * sd, float(rings.radii.max())), 21)
+    rings = palm.rings
+    rate, q, sd = (each.item() for each in palm.process(theta[None]))
+    edges = np.linspace(0, min(_WIDEST_GAP * sd, float(rings.radii.max())), 21)
     level = rate * rings.exposure / rings.n_pairs
     chance = np.diff([level * rings.by_chance(edge) for edge in edges])
     duplicates = np.diff(erf(edges / (math.sqrt(2) * sd))) * q * len(rings) / 2

@@ -1,4 +1,4 @@
-"""Reasons to doubt a CCR fit, and the gaps beside those that it predicts."""
+"""Reasons to doubt a CCR fit."""
 
 import math
 
@@ -13,18 +13,11 @@ FAILURES = {
 _LOST = 0.01  # The share of duplicates that may cross the ends of transects without a warning.
 _ROOM = 10.0  # Standard deviations of the gap that a radius should span.
 _EXCESS = 3.0  # Standard errors by which close pairs should outnumber chance.
-WIDEST_GAP = 5.0  # Standard deviations of the gap, out to which pairs are counted.
-
-
-def process_at(palm: Palm, theta: Floats) -> tuple[float, float, float]:
-    """Return what `Palm.process` does, at one point."""
-    rate, q, sd = (float(each[0]) for each in palm.process(theta[None]))
-    return rate, q, sd
 
 
 def doubts(palm: Palm, theta: Floats) -> list[str]:
     """Return the ways in which this survey strains CCR's approximations."""
-    rings, sd, found = palm.rings, process_at(palm, theta)[2], []
+    rings, sd, found = palm.rings, palm.sd(theta), []
     lost = sd * math.sqrt(2 / math.pi) * len(rings.lengths) / rings.lengths.sum()
     if lost > _LOST:
         found.append(
@@ -44,8 +37,3 @@ def doubts(palm: Palm, theta: Floats) -> list[str]:
             "little about duplicates, or density. Check the positions and the lag."
         )
     return found
-
-
-def duplicate_reach(palm: Palm, theta: Floats) -> float:
-    """Return the gap, in km, within which all but 0.2% of duplicates lie."""
-    return 3.1 * process_at(palm, theta)[2]

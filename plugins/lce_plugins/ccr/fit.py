@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 _LONG_MEMORY = 0.8
 _NEARLY_ALWAYS_UP = 0.95
+_DUPLICATE_REACH = 3.1  # The standard deviations within which all but 0.2% of duplicates lie.
 
 
 def _coordinates(fit: lce.Fit) -> dict[str, float]:
@@ -138,7 +139,7 @@ class CCRFit(lce.Fit):
 
     def own_population(self) -> FittedDensity:
         survey, theta = self.data, self.optimum.theta
-        seen_twice = self._palm.process(theta[None])[1][0]
+        seen_twice = self._palm.process(theta[None]).q.item()
         return FittedDensity(
             by=self.model.by,
             parameters=self.parameters,
@@ -163,7 +164,7 @@ class CCRFit(lce.Fit):
         return gap_tests(
             self.data,
             lambda rng: self.simulate(seed=rng),
-            checks.duplicate_reach(self._palm, self.optimum.theta),
+            _DUPLICATE_REACH * self._palm.sd(self.optimum.theta),
             replicates,
             choose_seed(seed),
             labelled=self.model.observers == "known",
@@ -173,8 +174,9 @@ class CCRFit(lce.Fit):
         return {"gaps": lambda: charts.gap_chart(self._palm, self.optimum.theta)}
 
     def own_warnings(self) -> list[str]:
-        found = list(self.data.warnings)
-        if "gamma" in self.parameters.free and self.params.get("gamma", 0) > _NEARLY_ALWAYS_UP:
+        found, theta = list(self.data.warnings), self.optimum.theta
+        estimated = "gamma" in self.parameters.free
+        if estimated and self.parameters.group_values(theta, "gamma")[0] > _NEARLY_ALWAYS_UP:
             found.append(
                 "gamma is estimated near 1. The bootstrap then simulates animals that hardly dive, "
                 "so the interval of density may stop too low. Fit lce.Model, whose profile "
@@ -183,12 +185,12 @@ class CCRFit(lce.Fit):
         if (dives := self.model.dives) is not None:
             found += [*dives.warnings, *dives.check_lags([self._palm.lag])]
             memory = dives.memory([self._palm.lag])["memory"].item()
-            if memory > _LONG_MEMORY and "gamma" in self.parameters.free:
+            if memory > _LONG_MEMORY and estimated:
                 found.append(
                     f"The tags' memory at this lag is {memory:.2f}, so the survey may say almost "
                     "nothing about gamma or density. Fit lce.Model, which judges that."
                 )
-        return found if self.flags else [*found, *checks.doubts(self._palm, self.optimum.theta)]
+        return found if self.flags else [*found, *checks.doubts(self._palm, theta)]
 
     def own_assumptions(self) -> list[Assumption]:
         found = survey_assumptions(self.model._animals, self.data.design, self.optimum.theta)

@@ -1,34 +1,28 @@
 """The Palm likelihood of the pairs of detections (Stevenson, Borchers and Fewster 2019)."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple, TypeVar
 
-import attrs
 import numpy as np
 from scipy.special import erf
 
 import lce_framework as lce
-from lce_framework.toolkit import (
-    Floats,
-    Optimum,
-    ParameterSet,
-    Passage,
-    Strip,
-    Table,
-    Values,
-    close_pairs,
-    jacobian,
-    maximise,
-    objective_from_values,
-)
+from lce_framework.toolkit import Floats, ParameterSet, Passage, Strip, Table, Values
 from lce_plugins.ccr.rings import Rings, constant
 
+Number = TypeVar("Number", float, Floats)
 _REACH = 7.5  # Standard deviations, beyond which a pair adds under 1e-12 of its peak.
 _MAX_PAIRS = 30_000_000
 _CHUNK = 2**14
 _LCE_ONLY = ("shift_along", "shift_across", "position_error")
-_CLEAR = 6.0  # An excess of close pairs this many standard errors high needs no other start.
+
+
+class Process(NamedTuple):
+    """All that the Palm likelihood depends on, at each of some points."""
+
+    rate: Floats  # λ, an observer's detections per km.
+    q: Floats  # The chance that the other observer sees a detected animal too.
+    sd: Floats  # Of the gap between the two detections of an animal.
 
 
 def _no_covariates(name: str) -> Table:
@@ -50,7 +44,7 @@ class Palm:
         self, animals: lce.Model, survey: lce.Survey, radius: float | None, labelled: bool
     ) -> None:
         self.rings, self.parts = Rings(survey, radius, labelled), animals.parts
-        self._survey = survey
+        self.survey = survey
         self.parameters = ParameterSet(
             [each for each in self.parts.parameters if each.name not in _LCE_ONLY],
             fixed=animals.fixed,
@@ -86,24 +80,32 @@ class Palm:
             n: self.parameters.group_values(points, n)[:, 0] for n in self.parameters.parameters
         }
 
-    def process(self, points: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return λ, the chance q that the other observer sees an animal too, and the gap's sd."""
-        values, parts = self.values(points), self.parts
-        chance = parts.detection.probability(values, parts.states, None)
-        seen = parts.availability.initial(values, self._passage) * chance
-        chain = parts.availability.transition(values, self._passage)
+    def _first_pass(self, values: Values) -> tuple[Floats, Floats]:
+        """Return the chance of detection in each state, and of being in it and detected."""
+        chance = self.parts.detection.probability(values, self.parts.states, None)
+        return chance, self.parts.availability.initial(values, self._passage) * chance
+
+    def process(self, points: Floats) -> Process:
+        """Work out the process at points `(n, k)`."""
+        values, ones = self.values(points), np.ones(len(points))
+        chance, seen = self._first_pass(values)
+        chain = self.parts.availability.transition(values, self._passage)
         once, twice = seen.sum(axis=-1), np.einsum("...u,...uv,...v", seen, chain, chance)
-        ones = np.ones(len(points))
-        return (
-            values["density"] * self._span * once * ones,
-            twice / once * ones,
-            values["sigma"] * math.sqrt(self.lag) * ones,
+        return Process(
+            rate=values["density"] * self._span * once * ones,
+            q=twice / once * ones,
+            sd=values["sigma"] * math.sqrt(self.lag) * ones,
         )
+
+    def sd(self, theta: Floats) -> float:
+        """The sd of the gap between duplicates, at one point."""
+        return float(self.parameters.group_values(theta, "sigma")[0]) * math.sqrt(self.lag)
 
     def to_level(self, theta: Floats) -> Floats:
         """Turn points `(n, k)` into level coordinates."""
-        level = theta.copy()
-        level[:, self._density] = self._scale * np.log(self.process(theta)[0] / self._rate)[:, None]
+        values, level = self.values(theta), theta.copy()
+        rate = values["density"] * self._span * self._first_pass(values)[1].sum(axis=-1)
+        level[:, self._density] = self._scale * np.log(rate / self._rate)[:, None]
         return level
 
     def from_level(self, level: Floats) -> Floats:
@@ -113,10 +115,22 @@ class Palm:
         theta[:, self._density] = (level - self.to_level(theta))[:, self._density] / self._scale
         return theta
 
-    def _close(self, reach: float) -> Floats | None:
-        """The gaps up to `reach`, or None if there are too many to hold."""
+    def level_given(self, duplicates: float) -> float:
+        """The best level coordinate of λ, if this many of the pairs are duplicates."""
+        return self._scale * math.log1p(-duplicates / self.rings.n_pairs)
+
+    def peak(self, q: Number, sd: Number, relative_rate: Number) -> Number:
+        """The odds that a pair with no gap is one animal.
+
+        `relative_rate` is λ as a share of what it would be if every pair were by chance.
+        """
+        return q / (math.sqrt(2 * math.pi) * self._streams * self._rate * sd * relative_rate)
+
+    def gaps_within_reach(self, sd: float) -> Floats | None:
+        """The gaps that could be those of duplicates, or None if there are too many to hold."""
+        reach = _REACH * sd
         if reach > self._listed:
-            if self.rings.count(reach, same=True) > _MAX_PAIRS:
+            if self.rings.n_pairs > _MAX_PAIRS and self.rings.count(reach, same=True) > _MAX_PAIRS:
                 return None
             self._listed, self._gaps = 1.5 * reach, self.rings.gaps(1.5 * reach)
         return self._gaps[: np.searchsorted(self._gaps, reach, "right")]
@@ -124,16 +138,16 @@ class Palm:
     def at_level(self, level: Floats) -> Floats:
         """The objective at level coordinates `(n, k)`, less `constant`."""
         rate, q, sd = self.process(level)
-        free = "density" in self.parameters.free
+        free = self._density.stop > self._density.start
         x = level[:, self._density.start] / self._scale if free else np.log(rate / self._rate)
-        gaps = self._close(_REACH * float(sd.max()))
+        gaps = self.gaps_within_reach(float(sd.max()))
         if gaps is None:
             return np.full(len(level), -np.inf)
         caught = erf(self._radii / (math.sqrt(2) * sd[:, None])) @ self._counts
         total: Floats = self.rings.n_pairs * (x - np.expm1(x)) - q * caught / 2
-        peak = q / (math.sqrt(2 * math.pi) * sd * self._streams * self._rate * np.exp(x))
+        peak = self.peak(q, sd, np.exp(x))
         for start in range(0, len(gaps), _CHUNK):
-            bump = np.exp(np.outer(-0.5 / sd**2, gaps[start : start + _CHUNK] ** 2))
+            bump = np.exp((-0.5 / sd**2)[:, None] * gaps[start : start + _CHUNK] ** 2)
             total += np.log1p(peak[:, None] * bump).sum(axis=1)
         return total
 
@@ -141,39 +155,3 @@ class Palm:
     def constant(self) -> float:
         """What `at_level` leaves out, so that its differences keep their digits."""
         return self.rings.n_pairs * (math.log(self._streams * self._rate) - 1)
-
-    def _spreads(self) -> list[float]:
-        """Guess the sd of the gap from the distance at which close pairs stand out most."""
-        best = close_pairs(self._survey, labelled=self._streams == 1)[0]
-        spread = min(best.spread, float(self.rings.radii.max()))
-        return [spread] if best.z > _CLEAR else [spread, spread / 4, spread * 3]
-
-    def search(self, start: Mapping[str, Any]) -> Optimum:
-        """Maximise. The curvature of this objective is no variance, so the covariance is NaN."""
-        parameters = self.parameters
-        parameters.check_names(start)
-        guesses = (
-            [{}]
-            if "sigma" in {*start, *parameters.external}
-            else [self.parts.movement.start(spread, self.lag) for spread in self._spreads()]
-        )
-        starts = np.array([parameters.point({**guess, **start}) for guess in guesses])
-        starts[:, self._density] = 0.0  # The pairs themselves say where λ is.
-        objective = parameters.penalty.apply(objective_from_values(self.at_level))
-        found = maximise(objective, parameters, starts)
-        theta, slopes = jacobian(self.from_level, found.theta)
-        boundary, confounded = (
-            turned / np.linalg.norm(turned, axis=1, keepdims=True)
-            for turned in (found.boundary @ slopes.T, found.confounded @ slopes.T)
-        )
-        # A plateau along which density changes leaves it unknown.
-        adrift = (np.abs(boundary[:, self._density]) > 0.05).any(axis=1)
-        return attrs.evolve(
-            found,
-            theta=theta,
-            log_likelihood=found.log_likelihood + self.constant,
-            covariance=np.full_like(found.covariance, np.nan),
-            boundary=boundary[~adrift],
-            confounded=np.vstack([confounded, boundary[adrift]]),
-            other_maxima=tuple(value + self.constant for value in found.other_maxima),
-        )

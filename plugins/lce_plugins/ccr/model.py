@@ -21,6 +21,7 @@ from lce_framework.toolkit import (
 from lce_plugins.ccr.averaging import averaged
 from lce_plugins.ccr.fit import CCRFit
 from lce_plugins.ccr.likelihood import Palm
+from lce_plugins.ccr.search import search
 
 if TYPE_CHECKING:
     import click
@@ -128,7 +129,7 @@ class Model:
         """Estimate the parameters. The bootstrap runs when an interval is first asked for."""
         survey = averaged(survey) if isinstance(survey, lce.Survey) else survey
         palm = self._palm(survey)
-        return self._result(survey, palm, palm.search(start or {})).announce()
+        return self._result(survey, palm, search(palm, start or {})).announce()
 
     def restore(
         self, survey: lce.Survey, optimum: Optimum, settings: Mapping[str, Any], /

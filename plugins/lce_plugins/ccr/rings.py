@@ -13,6 +13,8 @@ _SHORT_OF_HALF = 0.5 * (1 - 1e-9)  # So that no pair is found both ways round it
 def constant(design: Design, name: str, observer: int | None = None) -> float:
     """Return a design value, which must be the same everywhere, or for this observer."""
     values = design.column(name)
+    if len(values) == 1:
+        return float(values[0])
     if observer is not None:
         values = values[design.stretches(observer).row]
     values = values[~np.isnan(values)]
@@ -51,7 +53,7 @@ class Rings:
         twice = np.concatenate([self._key, self._key + length])
         merged = np.argsort(twice, kind="stable")
         self._twice, self._place = twice[merged], np.argsort(merged)[: len(key)]
-        self._second, self._labelled = order >= len(one), labelled
+        self._second, self.labelled = order >= len(one), labelled
         self._second_twice = np.tile(self._second, 2)[merged]
         self.counts = np.bincount(ring, minlength=len(self.lengths))
         self.radii = np.minimum(self.lengths / 2, np.inf if radius is None else radius)
@@ -82,7 +84,7 @@ class Rings:
         """Count the close pairs that could be one animal; or with `same`, all close pairs."""
         stops = self._stops(distance)
         ahead = stops - self._place - 1
-        if same or not self._labelled:
+        if same or not self.labelled:
             return int(ahead.sum())
         total = np.concatenate([[0], np.cumsum(self._second_twice)])
         seconds = total[stops] - total[self._place + 1]
@@ -91,12 +93,12 @@ class Rings:
     def by_chance(self, distance: float) -> float:
         """What `count` would give if no two detections were of one animal."""
         share = 2 * self.counts @ np.minimum(self.radii, distance) / self.exposure
-        return float(self.n_pairs * share / (2 if self._labelled else 1))
+        return float(self.n_pairs * share / (2 if self.labelled else 1))
 
     def gaps(self, distance: float) -> Floats:
         """List, in rising order, the gaps of the pairs that `count` counts."""
         own, other = expand_ranges(self._place + 1, self._stops(distance))
         gaps = self._twice[other] - self._key[own]
-        if self._labelled:
+        if self.labelled:
             gaps = gaps[self._second[own] != self._second_twice[other]]
         return np.sort(gaps)
