@@ -87,6 +87,8 @@ def measure(fit: Fit, name: str, intervals: tuple[str, ...], level: float) -> Ro
             found = fit.estimate(name, interval=kind, level=level)
             row |= {"estimate": found.estimate, "se": row.get("se", found.se)}
             row |= {f"{kind}_lower": found.lower, f"{kind}_upper": found.upper}
+    if not row and name in fit.estimands():
+        return {"estimate": fit.params[name]}
     # The default interval may be a bootstrap, so ask for one only as a last resort.
     return row or {"estimate": (fit.statistics().get(name) or fit.estimate(name)).estimate}
 

@@ -128,7 +128,7 @@ class Design:
         own = self.stretches(observer)
         first = np.ones(len(own), dtype=bool)
         first[1:] = (own.transect[1:] != own.transect[:-1]) | (own.start[1:] > own.end[:-1])
-        last = np.roll(first, -1)
+        last = np.concatenate([first[1:], first[:1]])
         return Runs(own.transect[first], own.start[first], own.end[last], np.cumsum(first) - 1)
 
     def flown_before(self, observer: int, transect: Ints, along: Floats) -> Floats:
@@ -136,8 +136,8 @@ class Design:
         own = self.stretches(observer)
         if not len(own):
             return np.zeros(np.shape(along))
-        corners = self.key(own.transect[:, None], np.stack([own.start, own.end], axis=1))
-        flown = np.repeat(np.cumsum(np.r_[0, own.end - own.start]), 2)[1:-1]
+        corners = self.key(own.transect[:, None], np.array([own.start, own.end]).T)
+        flown = np.concatenate([[0], own.end - own.start]).cumsum().repeat(2)[1:-1]
         return np.asarray(np.interp(self.key(transect, along), corners.ravel(), flown))
 
     def length(self, observer: int) -> float:

@@ -70,7 +70,9 @@ def locate(
 ) -> tuple[Seen, Seen]:
     """Find each detection's stretch, recording those that lie in none."""
     if "transect" in columns:
-        transect = pd.Index(design.transects).get_indexer(pd.Index(columns["transect"]))
+        numbers = {name: number for number, name in enumerate(design.transects)}
+        codes, names = pd.factorize(columns["transect"])
+        transect = np.array([numbers.get(name, -1) for name in names], dtype=np.intp)[codes]
         fault = "the effort has no such transect. Correct the name, or add the transect."
         table.report(problems, (transect < 0) & (columns["transect"] != ""), "transect", fault)
     else:

@@ -39,7 +39,7 @@ def widest_shift(lag: float) -> float:
 def _peaks(z: Floats) -> list[int]:
     """Return the highest peak, and its rival if it has one."""
     best = int(z.argmax())
-    dips = np.r_[np.minimum.accumulate(z[best::-1])[:0:-1], np.minimum.accumulate(z[best:])]
+    dips = np.append(np.minimum.accumulate(z[best::-1])[:0:-1], np.minimum.accumulate(z[best:]))
     rivals = np.where(z - dips > _RIVAL_DIP, z, -np.inf)
     if z[best] > BEYOND_CHANCE:  # These are duplicates, and a wider crowd is patchy habitat.
         rivals[best:] = -np.inf
@@ -63,7 +63,7 @@ def close_pairs(
     radii = (3 * FASTEST_ANIMAL * lag + 0.5) / _RATIO ** np.arange(_RADII)[::-1]
     transect = np.concatenate([each.transect for each in firsts])[::stride]
     along = (np.concatenate([each.along for each in firsts]) + shift)[::stride]
-    ends = along + np.r_[-radii, radii][:, None]
+    ends = along + np.append(-radii, radii)[:, None]
     keys = np.sort(np.concatenate([design.key(each.transect, each.along) for each in seconds]))
     totals = (
         np.searchsorted(keys, design.key(transect, ends)).sum(axis=1),
