@@ -124,7 +124,7 @@ class Block:
     def point(self, values: Floats) -> Floats:
         """Return the coordinates that come nearest to giving these values to the groups."""
         if self.cells or self.rows is None:
-            return self.cell_link.forward(np.broadcast_to(values, len(self.cells)))
+            return self.cell_link.forward(np.full(len(self.cells), values))
         target = self.link.forward(values)
         target = np.clip(target, -_LARGEST_COEFFICIENT, _LARGEST_COEFFICIENT)
         design, target = self.linear_design, target - self.rows.offset

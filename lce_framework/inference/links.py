@@ -38,11 +38,11 @@ def _same(value: ArrayLike) -> Floats:
 
 
 def _arcsech(value: ArrayLike) -> Floats:
-    return np.asarray(np.arccosh(1 / np.clip(_same(value), 1e-100, 1.0)))
+    return np.asarray(np.arccosh(1 / np.minimum(np.maximum(value, 1e-100), 1.0)))
 
 
 def _sech(value: ArrayLike) -> Floats:
-    return np.asarray(1 / np.cosh(np.minimum(np.abs(_same(value)), _LARGEST_LOG)))
+    return np.asarray(1 / np.cosh(np.minimum(np.abs(value), _LARGEST_LOG)))
 
 
 LINKS: dict[LinkName, Link] = {

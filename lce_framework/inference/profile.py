@@ -119,6 +119,12 @@ class Profile:
         gradient = self._gradient if self._constraint is None else self._constraint(theta).gradient
         return gradient / float(gradient @ gradient)
 
+    def _plane(self, normal: Floats) -> Floats:
+        """Return columns that span the directions at right angles to `normal`."""
+        if self._constraint is None:
+            return np.eye(len(normal))[:, normal == 0]
+        return np.asarray(np.linalg.svd(normal[None])[2][1:].T)
+
     def _onto_surface(self, theta: Floats, position: float, normal: Floats) -> Floats:
         """Move along `normal` to where the quantity is at `position`."""
         if self._constraint is None:
@@ -135,7 +141,7 @@ class Profile:
         normal = self._normal(guess)
         if not np.isfinite(normal).all():
             return None
-        plane = np.linalg.svd(normal[None])[2][1:].T
+        plane = self._plane(normal)
         visited: dict[bytes, _OnSurface] = {}
 
         def restricted(shift: Floats) -> Expansion:

@@ -34,13 +34,18 @@ def _pace(problem: Problem, theta: Floats) -> float:
 
 def outruns_observers(problem: Problem, theta: Floats) -> bool:
     """Whether the fitted animals commonly move faster than the observers do."""
+    return _pace(problem, theta) > _top_speed(problem)
+
+
+def _top_speed(problem: Problem) -> float:
     design = problem.survey.design
-    return _pace(problem, theta) > float(design.column("speed")[design.stretches(2).row].max())
+    return float(design.column("speed")[design.stretches(2).row].max())
 
 
 def fast_animals(problem: Problem, theta: Floats) -> Iterator[str]:
     """Warn if the gaps between duplicates are too wide to be movement in so short a lag."""
-    pace, outruns = _pace(problem, theta), outruns_observers(problem, theta)
+    pace = _pace(problem, theta)
+    outruns = pace > _top_speed(problem)
     if outruns or pace > FASTEST_ANIMAL:
         design = problem.survey.design
         lag = np.median(design.column("lag")[design.stretches(2).row])

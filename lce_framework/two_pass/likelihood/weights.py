@@ -1,5 +1,6 @@
 """The intensities a, b and c, and the expected number of animals seen, at many points at once."""
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
@@ -78,6 +79,19 @@ def _unique(offsets: Floats, owners: Sequence[str], names: Sequence[str]) -> _Re
     seen: dict[tuple[float, ...], int] = {}
     index = [seen.setdefault(tuple(row), len(seen)) for row in offsets[:, columns].tolist()]
     return _Repeats(np.array([index.index(row) for row in range(len(seen))]), np.array(index))
+
+
+@functools.lru_cache(64)
+def _repeats(count: int, owners: _Names, *views: _Names) -> tuple[Ints, list[_Repeats]]:
+    """Find the repeats among the first `count` points of a stencil whose directions have `owners`.
+
+    Return each point's row among those that differ in any of the `views`, and each view's repeats.
+    """
+    rule = stencil(len(owners))
+    offsets = rule.offsets[:count] if count > len(rule.single) else rule.single[:count]
+    kept, row = _unique(offsets, owners, [name for names in views for name in names])
+    each = (_unique(offsets[kept], owners, names) for names in views)
+    return row, [_Repeats(kept[chosen], stands_for) for chosen, stands_for in each]
 
 
 def on_pieces(values: Floats, pieces: Ints) -> Floats:
@@ -167,7 +181,6 @@ class Weights:
         # A trait already informs the pairing, so it is no mark as well.
         self._marks = [Mark(survey.table, column) for column in marks if column not in traits]
         self._listing: _Listing | None = None
-        self._repeats: dict[tuple[int, _Names], tuple[Ints, dict[_Names, _Repeats]]] = {}
         parts, design, sources = conditions.parts, survey.design, conditions.sources
         self._length = np.where(conditions.searched[sources.kind], sources.end - sources.start, 0.0)
         #: The intensity of false positives at each detection of each observer.
@@ -204,27 +217,16 @@ class Weights:
     def batch(self, points: Floats, owners: tuple[str, ...] = ()) -> Batch:
         """Return the components' parameter values at these points.
 
-        The points are the first of a stencil, so which of them are alike is worked out once.
-        `owners` names the parameter that each of its directions moves; by default, its coordinates.
+        The points are the first of a stencil. `owners` names the parameter that each of its
+        directions moves; by default, those of the coordinates.
         """
         parts = self.conditions.parts
         views = parts.movement_names, parts.animal_names, parts.detection_names
-        if (len(points), owners) not in self._repeats:
-            moved = owners or self.conditions.parameters.owners
-            rule = stencil(len(moved))
-            offsets = (rule.offsets if len(points) > len(rule.single) else rule.single)[
-                : len(points)
-            ]
-            kept, row = _unique(offsets, moved, (*parts.animal_names, *parts.detection_names))
-            by_names = {}
-            for names in views:
-                chosen, stands_for = _unique(offsets[kept], moved, names)
-                by_names[names] = _Repeats(kept[chosen], stands_for)
-            self._repeats[len(points), owners] = row, by_names
-        row, by_names = self._repeats[len(points), owners]
+        owners = owners or tuple(self.conditions.parameters.owners)
+        row, repeats = _repeats(len(points), owners, *views)
         movement, animal, detection = (
-            Distinct(self.conditions.grouped(points[by_names[n].chosen], n), by_names[n].stands_for)
-            for n in views
+            Distinct(self.conditions.grouped(points.take(chosen, axis=0), names), stands_for)
+            for names, (chosen, stands_for) in zip(views, repeats, strict=True)
         )
         return Batch(movement, animal, detection, row)
 
