@@ -4,22 +4,32 @@ Rows and columns send their messages in turn. That converges to the one fixed po
 where nearly every detection is paired, so Newton steps take over when it lags.
 """
 
-from libc.math cimport exp, fabs, log
+from libc.math cimport exp, fabs, log, sqrt
 
 from lce_plugins.enumerators._band cimport factorise, solve
 from lce_plugins.enumerators._kernel cimport DONE, NO_MEMORY, STOPPED, UNSETTLED, Sum, add, stopped
 from lce_plugins.enumerators._piece cimport Piece
+
+
+cdef extern from "_beliefs.h" nogil:
+    void to_row "lce_to_row"(double* term, const double* weight, const Py_ssize_t* column,
+                             const double* totals, Py_ssize_t n, double* sum) noexcept
+    void to_columns "lce_to_columns"(double* term, const double* weight, const Py_ssize_t* column,
+                                     double total, Py_ssize_t n, double* totals) noexcept
+
 
 cdef enum:
     ROUND = 8  # passes between looks at the rate of convergence
     MOST_ROUNDS = 10_000
     MOST_VISITS = 400_000_000  # rounds × entries
     QUICK_PASSES = 200
+    PLAIN_PASSES = 5  # quick passes that show the rate of convergence
     LARGEST_QUICK_TOTAL = 10_000
     LONGEST_STEP = 5  # in the log of a message
     PATIENCE = 30  # rounds after which rounding is suspected, and the tolerance starts to ease
 
 cdef double TOLERANCE = 3e-14, LOOSEST = 1e-10
+cdef double SLOWEST = 0.9  # quick passes end when one leaves this share of the change
 
 
 cdef inline void send(Beliefs* b, const Piece* g, Py_ssize_t lo, Py_ssize_t hi,
@@ -70,8 +80,9 @@ cdef void load(Beliefs* b, System* s, double margin) noexcept nogil:
         by_row, by_column = base * b.previous[e], base * b.from_column[e]
         s.q[e] = 1 / (1 + min(by_row, by_column))
         s.p[e] = (1 - margin) * min(by_row, by_column) * s.q[e]
-        gap = fabs(by_row - by_column) / (1 + max(by_row, by_column)) * s.q[e]
-        s.u[g.row[e] if by_row > by_column else g.column[e]] += (1 - margin) * gap
+        gap = (1 - margin) * (by_row - by_column) / (1 + max(by_row, by_column)) * s.q[e]
+        s.u[g.row[e]] += (fabs(gap) + gap) / 2
+        s.u[g.column[e]] += (fabs(gap) - gap) / 2
         s.q[e] = margin + (1 - margin) * s.q[e]
 
 
@@ -101,47 +112,49 @@ cdef Status newton_step(Beliefs* b, System* s) noexcept nogil:
     return DONE
 
 
+cdef inline double overshoot(double old, double new, double excess) noexcept nogil:
+    """Go past a new total by the share `excess` of its change, but stay above its terms' sum."""
+    return new + max(excess * (new - old), -0.5)
+
+
 cdef void warm_up(Beliefs* b, System* s) noexcept nogil:
     """Make quick passes while they converge well and lose little to cancellation.
 
     Each message is found by subtracting one term from its sender's total, so that a pass reads
-    the entries once and in order.
+    the entries once and in order. Once the rate of convergence is known, the totals overshoot by
+    the amount that is best for that rate (successive over-relaxation), which halves the passes.
     """
     cdef const Piece* g = s.piece
     cdef double* total = b.total
     cdef double* fresh = s.potential
-    cdef double* term = b.terms
-    cdef double* share = b.work  # by entry: its term in its column's total
-    cdef double row_total, largest, change, before = 1e300
-    cdef Py_ssize_t v, e, lo, turn
+    cdef double* term = b.work  # by entry: between passes, its term in its column's total
+    cdef double row_terms, largest, change, before = 1e300, excess = 0
+    cdef Py_ssize_t v, e, n, turn
     for e in range(g.n_entries):
-        b.from_column[e], share[e] = 1, 0
+        b.from_column[e], term[e] = 1, 0
     for v in range(g.n_vertices):
         total[v] = fresh[v] = 1
     for turn in range(QUICK_PASSES):
         largest = change = 0
         for v in range(g.n_rows):
-            lo, row_total = g.start[v], 1
-            for e in range(lo, g.start[v + 1]):
-                term[e - lo] = b.weight[e] / (total[g.column[e]] - share[e])
-            for e in range(g.start[v + 1] - lo):
-                row_total += term[e]
-            if row_total > LARGEST_QUICK_TOTAL:
+            e, n = g.start[v], g.start[v + 1] - g.start[v]
+            to_row(term + e, b.weight + e, g.column + e, total, n, &row_terms)
+            if row_terms > LARGEST_QUICK_TOTAL:
                 return
-            for e in range(lo, g.start[v + 1]):
-                share[e] = b.weight[e] / (row_total - term[e - lo])
-            for e in range(lo, g.start[v + 1]):
-                fresh[g.column[e]] += share[e]
+            total[v] = overshoot(total[v], 1 + row_terms, excess)
+            to_columns(term + e, b.weight + e, g.column + e, total[v], n, fresh)
         for v in range(g.n_rows, g.n_vertices):
             change, largest = max(change, fabs(fresh[v] / total[v] - 1)), max(largest, fresh[v])
-            total[v], fresh[v] = fresh[v], 1
+            total[v], fresh[v] = overshoot(total[v], fresh[v], excess), 1
         if largest > LARGEST_QUICK_TOTAL or stopped(s.stop):
             return
-        if change < TOLERANCE / 4 or (turn > ROUND and change > 0.9 * before):
+        if change < TOLERANCE / 4 or (turn > ROUND and change > SLOWEST * before):
             break
+        if turn == PLAIN_PASSES:
+            excess = 2 / (1 + sqrt(1 - min(1.1 * change / before, SLOWEST))) - 1
         before = change
     for e in range(g.n_entries):
-        b.from_column[e] = 1 / (total[g.column[e]] - share[e])
+        b.from_column[e] = min(1.0, 1 / (total[g.column[e]] - term[e]))
 
 
 cdef Status settle(Beliefs* b, System* s) noexcept nogil:

@@ -16,6 +16,7 @@ typedef double Vec __attribute__((vector_size(32), aligned(8), may_alias));
 #define LANE(v, i) ((v)[i])
 #define VEC(a, b, c, d) ((Vec){a, b, c, d})
 #define MUL(a, b) ((a) * (b))
+#define DIV(a, b) ((a) / (b))
 #define MUL_ADD(a, b, c) ((a) * (b) + (c))
 #define LOWEST_BIT(mask) __builtin_ctz(mask)
 #define UNROLLED _Pragma("GCC unroll 8")
@@ -34,6 +35,11 @@ LCE_INLINE Vec VEC(double a, double b, double c, double d) {
 
 LCE_INLINE Vec MUL(Vec a, Vec b) {
     for (int i = 0; i < 4; i++) a.lane[i] *= b.lane[i];
+    return a;
+}
+
+LCE_INLINE Vec DIV(Vec a, Vec b) {
+    for (int i = 0; i < 4; i++) a.lane[i] /= b.lane[i];
     return a;
 }
 
