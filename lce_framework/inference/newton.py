@@ -17,9 +17,6 @@ _MAX_ITERATIONS = 200
 _MAX_RADIUS = 4.0
 # Below this promised gain, rounding and quadrature error can hide a true improvement.
 _NOISE = 2e-3
-# A last step this short, that promises this little, is taken without a look at where it ends.
-_SHORT_STEP, _SMALL_GAIN = 1.4e-3, 1e-4
-_SETTLED_CURVATURE = 0.01  # The share by which such a step may change the least curvature.
 _NEAR_FOLD = 1e-3  # Nearer to 0, a folded coordinate's effects on the others are lost in rounding.
 
 
@@ -64,8 +61,7 @@ def climb(
         curvature, axes = np.linalg.eigh(-here.hessian)
         slope = here.gradient @ axes
         remaining = float(slope @ (slope / np.maximum(curvature, FLAT / 10))) / 2
-        arrived = remaining < tolerance or (remaining < _SMALL_GAIN and _is_short(slope, curvature))
-        if arrived and (curvature > -FLAT).all():
+        if remaining < tolerance and (curvature > -FLAT).all():
             firm = curvature > FLAT
             step = axes[:, firm] @ (slope[firm] / curvature[firm])
             return Summit(theta, here, step, True, remaining)
@@ -103,16 +99,6 @@ def climb_some(objective: Objective, theta: Floats, moved: Bools, *, tolerance: 
 
     summit = climb(restricted, theta[moved], tolerance=tolerance)
     return whole(summit.theta + summit.step)
-
-
-def _is_short(slope: Floats, curvature: Floats) -> bool:
-    """Whether Newton's step would leave the Hessian as it is.
-
-    Beside a curved ridge, the least curvature is out by about as much as the slope.
-    """
-    if math.hypot(*slope) >= _SETTLED_CURVATURE * curvature[0]:
-        return False
-    return math.hypot(*(slope / curvature)) < _SHORT_STEP
 
 
 def _bend(theta: Floats, candidate: Floats, hessian: Floats, folded: Bools) -> Floats:

@@ -30,15 +30,3 @@ def test_a_climb_that_knows_the_folded_coordinates_follows_their_ridge(log_p):
         assert [density, np.log(np.cosh(u))] == pytest.approx([max(-log_p, 0)] * 2, abs=1e-4)
         steps.append(len(visited))
     assert steps[1] < steps[0]
-
-
-def test_a_very_short_last_step_is_taken_unchecked():
-    visited = []
-
-    def bowl(points):
-        visited.append(points[0])
-        return -50 * (points**2).sum(axis=1)
-
-    summit = climb(objective_from_values(bowl), np.array([5e-4, 5e-4]))
-    assert (summit.converged, len(visited)) == (True, 1)
-    assert summit.theta + summit.step == pytest.approx([0, 0], abs=1e-9)
