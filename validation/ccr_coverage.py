@@ -1,14 +1,13 @@
 """The coverage of CCR's bootstrap intervals. Exits with 1 if a limit is missed.
 
-python validation/ccr_coverage.py [--surveys N] [--replicates N] [--keep FOLDER]
+python validation/ccr_coverage.py [SCENARIO...] [--surveys N] [--replicates N] [--keep FOLDER]
 """
 
 import argparse
+import functools
 import sys
-import warnings
-from pathlib import Path
 
-import pandas as pd
+import running
 
 import lce_framework as lce
 from lce_plugins import ccr
@@ -22,49 +21,33 @@ SCENARIOS = {
 MIN_COVERAGE = 0.90
 
 
-def one_survey(scenario: str, seed: int, replicates: int) -> list[dict]:
+def one_survey(scenario: str, replicates: int, seed: int) -> list[dict]:
     lag, truth = SCENARIOS[scenario]
     model = ccr.Model(fixed={"tau": "110 s"}, replicates=replicates, seed=seed + 10**6)
     fit = model.fit(model.simulate(lce.Design(lag=lag, **FLIGHT), seed=seed, **truth))
-    rows = []
-    for name, true in truth.items():
-        found = fit.estimate(name)
-        rows.append(
-            {
-                "scenario": scenario,
-                "seed": seed,
-                "parameter": name,
-                "covered": found.lower <= true <= found.upper,
-                "too_low": found.upper < true,
-                "too_high": found.lower > true,
-                "no_interval": pd.isna(found.lower),
-            }
-        )
-    return rows
+    found = fit.summary()[["estimate", "lower", "upper"]].to_dict("index")
+    return [{"parameter": name, "warned": bool(fit.warnings), **found[name]} for name in truth]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--surveys", type=int, default=100)
+    parser = argparse.ArgumentParser()
     parser.add_argument("--replicates", type=int, default=99)
-    parser.add_argument("--keep", type=Path, help="a folder in which to keep results, and resume")
-    options = parser.parse_args()
-    warnings.simplefilter("ignore", lce.LCEWarning)
-    kept = options.keep / f"ccr-{options.replicates}.csv" if options.keep else None
-    rows = pd.read_csv(kept).to_dict("records") if kept and kept.exists() else []
-    done = {(row["scenario"], row["seed"]) for row in rows}
-    for seed in range(options.surveys):
-        for scenario in SCENARIOS:
-            if (scenario, seed) not in done:
-                rows += one_survey(scenario, seed, options.replicates)
-        if kept:
-            kept.parent.mkdir(parents=True, exist_ok=True)
-            pd.DataFrame(rows).to_csv(kept, index=False)
-    groups = pd.DataFrame(rows).drop(columns="seed").groupby(["scenario", "parameter"])
-    table = groups.mean().assign(surveys=groups.size())
-    table["error"] = (table["covered"] * (1 - table["covered"]) / table["surveys"]) ** 0.5
-    print(table.round(3).to_string())
-    sys.exit(bool((table["covered"] < MIN_COVERAGE).any()))
+    options, met = running.parse(__doc__, SCENARIOS, surveys=200, parser=parser), True
+    for scenario in options.scenarios:
+        task = functools.partial(one_survey, scenario, options.replicates)
+        name = f"ccr {scenario} {options.replicates}"
+        table = running.results(task, name, options.surveys, options.keep)
+        print(f"{scenario}: {running.share(table.groupby('seed')['warned'].any())} of fits warn")
+        for parameter, true in SCENARIOS[scenario][1].items():
+            own = table[table["parameter"] == parameter]
+            covered = (own["lower"] <= true) & (true <= own["upper"])  # No interval is a miss.
+            print(
+                f"  {parameter}: covers {running.share(covered)}, or "
+                f"{running.share(covered[~own['warned']])} of fits that do not warn; "
+                f"{(own['upper'] < true).sum()} too low, {(own['lower'] > true).sum()} too high"
+            )
+            met &= covered.mean() >= MIN_COVERAGE
+    sys.exit(not met)
 
 
 if __name__ == "__main__":

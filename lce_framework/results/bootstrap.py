@@ -44,7 +44,8 @@ class Bootstrap:
         original = self.original[name]
         if len(draws) < 2:
             return original
-        low, high = np.quantile(draws, [1 - upper, upper])
+        # This takes ranks (n + 1) p. NumPy's default gives 90% limits for 95% at n = 39.
+        low, high = np.quantile(draws, [1 - upper, upper], method="weibull")
         return Estimate(original.estimate, draws.std(ddof=1), low, high, original.unit)
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:

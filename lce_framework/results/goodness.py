@@ -63,7 +63,7 @@ def compare_counts(
         mean = table.mean(axis=0)
         discrepancy = ((table - mean) ** 2 / np.where(mean > 0, mean, 1.0)).sum(axis=1)
         tests[name] = discrepancy[0], np.mean(discrepancy >= discrepancy[0])
-        lower, upper = np.quantile(table[1:], [0.025, 0.975], axis=0)
+        lower, upper = np.quantile(table[1:], [0.025, 0.975], axis=0, method="weibull")
         columns = {
             "observed": seen,
             "expected": table[1:].mean(axis=0),

@@ -138,7 +138,11 @@ def test_fixing_an_estimate_leaves_the_others():
 
 
 def test_intervals_are_those_of_a_repeatable_bootstrap(fit):
-    expected = fit.bootstrap(39, seed=0, progress=False).summary()
+    draws = fit.bootstrap(39, seed=0, progress=False)
+    expected, density = draws.summary(), draws.replicates["density"]
+    # A fortieth replicate would fall beyond either extreme with a chance of 2.5%.
+    limits = expected.loc["density", ["lower", "upper"]]
+    assert list(limits) == pytest.approx([density.min(), density.max()])
     pd.testing.assert_frame_equal(fit.summary(), expected.loc[list(TRUTH)])
     assert fit.covariance.iloc[0, 0] ** 0.5 == pytest.approx(fit.coefficients()["se"].iloc[0])
     assert 0.08 < fit.estimate("density").cv < 0.35

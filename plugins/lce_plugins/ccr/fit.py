@@ -113,7 +113,7 @@ class CCRFit(lce.Fit):
         if len(self._draws) < max(2, self.model.replicates / 2):
             return np.full((3, *function(self.optimum.theta[None]).shape[1:]), np.nan)
         draws = function(self._draws)
-        limits = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        limits = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
         return np.array([draws.std(axis=0, ddof=1), *limits])
 
     def compute_estimate(self, estimand: Estimand, interval: str, level: float) -> lce.Estimate:
