@@ -14,9 +14,10 @@ from lce_framework.components.position_error import POSITION_ERROR, EstimatedErr
 from lce_framework.components.states import Values
 from lce_framework.data.survey.survey import Survey
 from lce_framework.files.table import Table
-from lce_framework.two_pass.likelihood.conditions import Conditions, pick
+from lce_framework.two_pass.likelihood.conditions import Conditions
 from lce_framework.two_pass.likelihood.marks import HEADING, mark_parameter
 from lce_framework.two_pass.likelihood.refusals import require_usable_shift
+from lce_framework.two_pass.likelihood.sites import pick
 from lce_framework.two_pass.likelihood.traits import given_shares
 
 Columns: TypeAlias = dict[str, Any]

@@ -3,23 +3,31 @@
 import copy
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from lce_framework.base.arrays import Bools, Floats, Ints, distinct, expand_ranges
 from lce_framework.base.errors import ModelError
 from lce_framework.base.units import Quantity
-from lce_framework.components.states import Passage, Strip, Values, passage_time
+from lce_framework.components.states import Strip, Values
 from lce_framework.data.survey.design import Design
 from lce_framework.files.table import Table
 from lce_framework.inference.formulas import parse_formula
 from lce_framework.inference.parameters import Fixed, ParameterSet
 from lce_framework.two_pass.likelihood.parts import SHIFT_ACROSS, SHIFT_ALONG, Parts
+from lce_framework.two_pass.likelihood.pieces import Pieces
 from lce_framework.two_pass.likelihood.sectors import Sectors
 from lce_framework.two_pass.likelihood.short_lag import for_lags, timing
+from lce_framework.two_pass.likelihood.sites import (
+    Site,
+    are_alike,
+    is_constant,
+    select,
+    select_strips,
+    shortened,
+)
 from lce_framework.two_pass.likelihood.traits import Traits
 
 SIDES = ("left", "right")
@@ -37,57 +45,6 @@ class Shift(NamedTuple):
 
     along: Floats
     across: Floats
-
-
-@attrs.frozen(eq=False)
-class Pieces:
-    """Intervals of the line, in order. Those of one `kind` differ at most in density."""
-
-    transect: Ints
-    start: Floats
-    end: Floats
-    kind: Ints
-
-    def __len__(self) -> int:
-        return len(self.start)
-
-
-@attrs.frozen(eq=False)
-class Site:
-    """The conditions of n pairs of passes, each array of length n, or 1 where it is constant."""
-
-    lag: Floats
-    speed: Floats
-    first: Strip
-    second: Strip
-    groups: Mapping[str, Ints]
-
-    def values(self, grouped: Values, names: Sequence[str], extra_axes: int = 0) -> Values:
-        """Pick each site's parameter values: `(rows, n)`, with further axes of length 1."""
-        return pick(grouped, names, self.groups, extra_axes)
-
-    def passage(self, parts: Parts, along: Floats) -> Passage:
-        """Describe the passes for displacements of shape `(n, ...)`."""
-        lag, speed, first, second = self.lag, self.speed, self.first, self.second
-        if along.ndim > 1:
-            deeper = (..., *[None] * (along.ndim - 1))
-            lag, speed = lag[deeper], speed[deeper]
-            first = Strip(first.half_width[deeper], first.blind[deeper], first.centre[deeper])
-            second = Strip(second.half_width[deeper], second.blind[deeper], second.centre[deeper])
-            second = first if self.second is self.first else second
-        time = passage_time(along, lag, speed)
-        return Passage(lag, speed, along, time, first, second, parts.apparent)
-
-
-def pick(
-    grouped: Values, names: Sequence[str], groups: Mapping[str, Ints], extra_axes: int = 0
-) -> Values:
-    """Turn values by group, `(rows, groups)`, into values for the things in those groups."""
-    deeper = (..., *[None] * extra_axes)
-    return {
-        name: (grouped[name][:, groups[name]] if name in groups else grouped[name])[deeper]
-        for name in names
-    }
 
 
 class Conditions:
@@ -146,7 +103,8 @@ class Conditions:
         transect, start = transect[unique], start[unique]
         end = np.append(start[1:], -np.inf)
         end[end == -np.inf] = np.inf
-        middle = _inside(start, end)
+        self._raw = Pieces(transect, start, end, np.arange(len(start)))
+        middle = self._raw.middle
         first, searched = self.design.nearest(1, transect, middle)
         second, followed = self.design.nearest(2, transect, middle)
         finite = np.isfinite(end - start)
@@ -156,8 +114,7 @@ class Conditions:
         from_first = (first >= 0) & (searched | ~followed)
         habitat = np.where(from_first, first_row, second_row)
         self.habitat_rows, self._habitat = np.unique(habitat, return_inverse=True)
-        self._raw = Pieces(transect, start, end, np.arange(len(start)))
-        self._middle, self._first, self._searched = middle, np.maximum(first, 0), searched & finite
+        self._first, self._searched = np.maximum(first, 0), searched & finite
         self._strip_row = np.where(first >= 0, first_row, second_row)
         # A transect that observer 2 never flew needs no lag, so it borrows the first stretch's.
         any_row = self._two.row[0] if len(self._two) else 0
@@ -243,27 +200,27 @@ class Conditions:
         density = self.parameters.groups("density")
         density = np.zeros_like(kind) if density is None else density[self._habitat]
         raw = self._raw
-        sector = np.zeros_like(kind) if sectors is None else sectors.of(raw.transect, self._middle)
-        self.sources, kept = _merge(attrs.evolve(raw, kind=kind), density, sector)
+        sector = np.zeros_like(kind) if sectors is None else sectors.of(raw.transect, raw.middle)
+        self.sources, kept = attrs.evolve(raw, kind=kind).merged(density, sector)
         #: For each source piece.
         self.density_group, self.sector = density[kept], sector[kept]
         #: For each kind of source: whether observer 1 searches it, and its row of `search_table`.
         self.searched, self.first_search = self._searched[chosen], self._first[chosen]
         #: Kinds have the same setting if they differ only in detection.
         self.source_setting = setting[chosen]
-        self._lag, self._speed = map(_shortened, timing(self.parts, lag[chosen], speed[chosen]))
-        self._source_strip = Strip(*(_shortened(column[chosen]) for column in strip))
-        self._source_groups = {name: _shortened(index[chosen]) for name, index in groups.items()}
+        self._lag, self._speed = map(shortened, timing(self.parts, lag[chosen], speed[chosen]))
+        self._source_strip = Strip(*(shortened(column[chosen]) for column in strip))
+        self._source_groups = {name: shortened(index[chosen]) for name, index in groups.items()}
 
     def _merge_targets(self) -> None:
         two = self._two
         search, strips = len(self._one) + np.arange(len(two)), self._strip_keys(two.row)
         _, setting = distinct(*strips)
         chosen, kind = distinct(setting, *self._search_keys(search))
-        self.targets, _ = _merge(Pieces(two.transect, two.start, two.end, kind))
+        self.targets, _ = Pieces(two.transect, two.start, two.end, kind).merged()
         self.second_search, self.target_setting = search[chosen], setting[chosen]
-        self._target_strip = Strip(*(_shortened(column[chosen]) for column in strips))
-        if _is_constant(self._target_strip) and _are_alike(self._source_strip, self._target_strip):
+        self._target_strip = Strip(*(shortened(column[chosen]) for column in strips))
+        if is_constant(self._target_strip) and are_alike(self._source_strip, self._target_strip):
             self._target_strip = self._source_strip
 
     # Looking things up.
@@ -294,16 +251,16 @@ class Conditions:
 
     def site(self, source_kind: Ints, target_kind: Ints | None = None) -> Site:
         """Describe passes from these kinds of source to these kinds of target, or to itself."""
-        first = second = _select_strip(self._source_strip, source_kind)
+        first = second = select_strips(self._source_strip, source_kind)
         if target_kind is not None:
-            other = _select_strip(self._target_strip, target_kind)
-            if not _are_alike(first, other):
+            other = select_strips(self._target_strip, target_kind)
+            if not are_alike(first, other):
                 second = other
         if self.parts.shift_names and self.shift.across.any():
-            centre = second.centre - _select(_shortened(self.shift.across), source_kind)
+            centre = second.centre - select(shortened(self.shift.across), source_kind)
             second = attrs.evolve(second, centre=centre)
-        lag, speed = _select(self._lag, source_kind), _select(self._speed, source_kind)
-        groups = {name: _select(index, source_kind) for name, index in self._source_groups.items()}
+        lag, speed = select(self._lag, source_kind), select(self._speed, source_kind)
+        groups = {name: select(index, source_kind) for name, index in self._source_groups.items()}
         return Site(lag, speed, first, second, groups)
 
     def search_groups(
@@ -363,50 +320,3 @@ class Conditions:
         reach = self.parts.apparent.reach(values, site.lag, site.speed, tail)
         along = max(reach.behind.max(), reach.ahead.max())
         return Farthest(float(along), float(reach.across.max()))
-
-
-def _inside(start: Floats, end: Floats) -> Floats:
-    """Return a point within each interval, which may be infinite at one end."""
-    low = np.where(start == -np.inf, end - 1, start)
-    return np.asarray((low + np.where(end == np.inf, low + 1, end)) / 2)
-
-
-def _shortened(column: NDArray[Any]) -> NDArray[Any]:
-    """Keep a single entry of a constant column, which spares the components much work."""
-    return column[:1] if len(column) < 2 or (column == column[0]).all() else column
-
-
-def _select(column: NDArray[Any], index: Ints) -> NDArray[Any]:
-    """Return `column[index]`, or the single entry of a column that has been shortened."""
-    return column if len(column) == 1 else column[index]
-
-
-def _is_constant(strip: Strip) -> bool:
-    return len(strip.half_width) == len(strip.blind) == len(strip.centre) == 1
-
-
-def _select_strip(strip: Strip, index: Ints) -> Strip:
-    if _is_constant(strip):
-        return strip
-    return Strip(*(_select(each, index) for each in (strip.half_width, strip.blind, strip.centre)))
-
-
-def _are_alike(one: Strip, other: Strip) -> bool:
-    return one is other or (
-        np.array_equal(one.half_width, other.half_width)
-        and np.array_equal(one.blind, other.blind)
-        and np.array_equal(one.centre, other.centre)
-    )
-
-
-def _merge(pieces: Pieces, *keys: Ints) -> tuple[Pieces, Ints]:
-    """Join touching pieces that agree in kind and in every key. Also return each one's first."""
-    new = np.ones(len(pieces), dtype=bool)
-    new[1:] = pieces.start[1:] != pieces.end[:-1]
-    for key in (pieces.transect, pieces.kind, *keys):
-        new[1:] |= key[1:] != key[:-1]
-    first = np.flatnonzero(new)
-    last = np.append(first[1:], len(pieces))[: len(first)] - 1
-    return Pieces(
-        pieces.transect[first], pieces.start[first], pieces.end[last], pieces.kind[first]
-    ), first

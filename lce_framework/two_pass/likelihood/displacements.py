@@ -17,8 +17,9 @@ from numpy.polynomial import chebyshev
 from lce_framework.base.arrays import Floats, Ints, distinct
 from lce_framework.base.quadrature import gauss_legendre
 from lce_framework.two_pass.likelihood.cases import Cases
-from lce_framework.two_pass.likelihood.conditions import Conditions, Site
+from lce_framework.two_pass.likelihood.conditions import Conditions
 from lce_framework.two_pass.likelihood.line import TAIL, Batch, chunks
+from lce_framework.two_pass.likelihood.sites import Site
 
 POINTS = 32  # Nodes from 0 to the reach, in each direction.
 NODES, _WEIGHTS = gauss_legendre(0.0, 1.0, POINTS)

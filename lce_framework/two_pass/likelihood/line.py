@@ -10,8 +10,9 @@ from lce_framework.base.arrays import Bools, Floats, Ints, distinct
 from lce_framework.base.errors import ModelError
 from lce_framework.components.states import Passage, Values
 from lce_framework.two_pass.likelihood.cases import Cases, Located, Role
-from lce_framework.two_pass.likelihood.conditions import Conditions, Site, pick
+from lce_framework.two_pass.likelihood.conditions import Conditions
 from lce_framework.two_pass.likelihood.parts import Parts
+from lce_framework.two_pass.likelihood.sites import Site, pick
 
 TAIL = 1e-8  # The share of displacements that the integrals leave out.
 FLOOR = 1e-10  # A difference of two integrals is known only to about this share of them.
