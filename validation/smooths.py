@@ -43,6 +43,12 @@ def hot_spot(x, y):
     return np.exp(0.3 + 0.01 * (x - 50) + 1.5 * np.exp(-((x - 35) ** 2 + (y - 60) ** 2) / 200))
 
 
+def shelf(x, y):
+    """A band that winds through the peak's site, 4 times as dense as the rest and 14 km across."""
+    crest = 60 + 15 * np.sin((x - 35) / 20)
+    return 1.2 * np.exp(1.4 * np.exp(-((y - crest) ** 2) / 72))
+
+
 def flat(x, y):
     return 1.5 + 0 * x
 
@@ -50,6 +56,7 @@ def flat(x, y):
 #: The truth, the standard deviation of log density between transects, and the formulas fitted.
 SCENARIOS = {
     "hot-spot": (hot_spot, 0.0, [SMOOTH]),
+    "shelf": (shelf, 0.0, [SMOOTH]),
     "flat": (flat, 0.0, [SMOOTH]),
     "transects": (hot_spot, TRANSECT_SD, [SMOOTH, WITH_TRANSECTS]),
 }
