@@ -13,6 +13,7 @@ from click.testing import CliRunner
 
 import lce_framework as lce
 from lce_framework.cli import main
+from lce_framework.results.sensitivity import mean_density
 from lce_framework.toolkit import installed
 from lce_plugins import frames
 
@@ -156,6 +157,24 @@ def fixed_se(name, _):
     return has_flags(name, "--fix-se") and same_count and 0.1 * case.se < se < 1.2 * case.se
 
 
+def one_side(name, _):
+    """The same records from one side of a strip twice as wide, or from half of the area."""
+    own = fit(name)
+    if name == "frames":
+        return has_flags(name, "--sides")
+    if name == "circle-back":
+        with pytest.raises(lce.ModelError, match="lce fit --sides 1"):
+            attrs.evolve(own.model, sides=1)
+        return False
+    model, data, factor = attrs.evolve(own.model, sides=1), own.data, 2
+    if isinstance(data, lce.Survey):
+        effort = data.effort.assign(blind=0.05, half_width=0.3)
+        data = lce.Survey(data.detections.drop(columns="across", errors="ignore"), effort)
+        factor = 1
+    ratio = mean_density(model.fit(data)) / mean_density(own)
+    return has_flags(name, "--sides") and ratio == pytest.approx(factor, rel=1e-3)
+
+
 def simulate(name, folder):
     case, out = CASES[name], str(folder / "survey.csv")
     truth = [f"--set={k}={v}" for k, v in case.values.items() if k != "frequencies"]
@@ -242,6 +261,7 @@ PROBES = {
     "`start=`, `--start`": start,
     "`fixed_se=`, `--fix-se`": fixed_se,
     "`--tau`, `--tau-se`": lambda name, _: has_flags(name, "--tau", "--tau-se"),
+    "[`sides=1`, `--sides 1`](abundance.md#one-side-of-the-line)": one_side,
     "`lce simulate --model`": simulate,
     "Studies and plan files": plan,
     "`--goodness-of-fit`": lambda name, _: (

@@ -132,13 +132,12 @@ def _silent_observer(table: Table, design: Design, seen: Sequence["Seen"]) -> It
                 f"{along[i]:.4g} km on transect '{design.transects[transect[i]]}'"
                 for i in run[[0, -1]]
             )
+            among = f" (the longest of {len(rare)} such gaps)" if len(rare) > 1 else ""
             yield (
                 f"{table.where(row[run])}: observer {2 - index} detected nothing from {begin} to "
-                f"{end}, while the other made these {len(run)} detections"
-                + f" (the longest of {len(rare)} such gaps)"
-                * (len(rare) > 1)
-                + ". If that observer was not recording, density is biased high: give the effort "
-                f"there to observer {index + 1} alone, with its 'observer' column."
+                f"{end}, while the other made these {len(run)} detections{among}. If that observer "
+                "was not recording, density is biased high: give the effort there to observer "
+                f"{index + 1} alone, with its 'observer' column."
             )
 
 

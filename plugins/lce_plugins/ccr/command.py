@@ -12,6 +12,7 @@ from lce_framework.toolkit import (
     by_option,
     fit_options,
     model_options,
+    sides_option,
     survey_input,
 )
 from lce_plugins.ccr.model import MIN_REPLICATES, Model
@@ -47,6 +48,7 @@ def _model(*, size: int, **choices: Any) -> Model:
         default=Model().replicates,
         help="The size of the bootstrap behind the intervals.",
     ),
+    sides_option,
 )
 @fit_options
 def command(survey: Survey, model: Model, fitting: Fitting) -> None:

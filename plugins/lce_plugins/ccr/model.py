@@ -17,6 +17,7 @@ from lce_framework.toolkit import (
     check_count,
     choose_seed,
     parse_quantity,
+    with_sides,
 )
 from lce_plugins.ccr.averaging import averaged
 from lce_plugins.ccr.fit import CCRFit
@@ -44,6 +45,7 @@ class Model:
         replicates: The size of the parametric bootstrap behind errors and intervals.
         seed: The seed of that bootstrap.
         by: The column by which abundance is shown, such as "species".
+        sides: The number of sides of the line searched, as for `lce.Model`.
         registry: Where components are found by name. By default, the installed plugins.
     """
 
@@ -57,6 +59,7 @@ class Model:
     seed: int = attrs.field(default=0, converter=choose_seed)
     by: str = "stratum"
     fixed_se: dict[str, Quantity] = attrs.field(default=None, converter=as_mapping)
+    sides: int = attrs.field(default=2, converter=as_whole)
     registry: lce.Registry | None = attrs.field(default=None, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
@@ -87,12 +90,16 @@ class Model:
             fixed=dict.fromkeys(self._tag_errors, 0.0) | self.fixed,
             formulas=self.formulas,
             fixed_se=dict.fromkeys(self._tag_errors, 1.0) | self.fixed_se,
+            sides=self.sides,
             registry=self.registry,
         )
 
-    def _palm(self, survey: lce.Survey) -> Palm:
+    def _as_fitted(self, survey: lce.Survey) -> lce.Survey:
         if not isinstance(survey, lce.Survey):
             raise lce.DataError(f"CCR needs a Survey, not {type(survey).__name__}.")
+        return averaged(with_sides(survey, self.sides))
+
+    def _palm(self, survey: lce.Survey) -> Palm:
         if len(survey) < 2:
             raise lce.DataError(
                 f"{survey.table.source} needs at least two detections to be fitted."
@@ -127,7 +134,7 @@ class Model:
 
     def fit(self, survey: lce.Survey, /, *, start: Mapping[str, Any] | None = None) -> CCRFit:
         """Estimate the parameters. The bootstrap runs when an interval is first asked for."""
-        survey = averaged(survey) if isinstance(survey, lce.Survey) else survey
+        survey = self._as_fitted(survey)
         palm = self._palm(survey)
         return self._result(survey, palm, search(palm, start or {})).announce()
 
@@ -141,7 +148,7 @@ class Model:
         """Evaluate the Palm log-likelihood, which gives no tests or AIC, at plain values."""
         formulas = {name: text for name, text in self.formulas.items() if name not in values}
         held = attrs.evolve(self, fixed=self.fixed | values, formulas=formulas, fixed_se={})
-        palm = held._palm(averaged(survey) if isinstance(survey, lce.Survey) else survey)
+        palm = held._palm(self._as_fitted(survey))
         return float(palm.at_level(palm.parameters.complete_point({})[None])[0]) + palm.constant
 
     def simulate(
