@@ -274,7 +274,7 @@ PROBES = {
     "[Dive records](dives.md), `--dives`": lambda name, _: has_flags(name, "--dives"),
     "[`fit.map`](maps.md)": in_a_square("map", "abundance", cell="1 km"),
     "[`fit.abundance_within`](maps.md)": in_a_square("abundance_within", "estimate"),
-    "[Alternatives in `fit.sensitivity`](sensitivity.md)": lambda name, _: fit(
+    "[Alternatives in `fit.sensitivity`](uncertainty.md#what-a-fit-rests-on)": lambda name, _: fit(
         name
     ).own_assumptions(),
 }
@@ -294,9 +294,11 @@ def test_a_model_offers_what_the_page_says(feature, name, cell, tmp_path):
     assert bool(PROBES[feature](name, tmp_path)) == (answer == "yes")
 
 
-def test_both_names_of_a_flag_are_one_option():
-    for common, other in re.findall(r"\| `lce mrds` \| `(\S+)` \| `(\S+)` \|", PAGE):
-        assert [common, other] in [option.opts for option in subcommand("mrds").params]
+@pytest.mark.parametrize(
+    "names", [["--detection", "--key"], ["--half-width", "--width"], ["--blind", "--left"]]
+)
+def test_both_names_of_a_flag_are_one_option(names):
+    assert names in [option.opts for option in subcommand("mrds").params]
 
 
 def test_a_flat_curve_is_the_constant_formula():
