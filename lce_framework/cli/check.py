@@ -7,14 +7,12 @@ from typing import Any
 import attrs
 import click
 
-from lce_framework.cli.derived import write_derived
+from lce_framework.cli.derived import write_derived, write_svg
 from lce_framework.commands import options
 from lce_framework.commands.dives import record_options
 from lce_framework.commands.guard import OutputPath, check_outputs
 from lce_framework.commands.output import print_json
 from lce_framework.data.inspection import inspect_file, inspect_flight
-from lce_framework.files.atomic import replacing
-from lce_framework.results.drawing import as_svg
 from lce_framework.results.text import format_table
 from lce_framework.two_pass import tags
 
@@ -65,5 +63,4 @@ def command(
     if plot is not None:
         if dives is None or plot.suffix.lower() != ".svg":
             raise click.UsageError("--plot draws a dive record, in a file that ends in .svg.")
-        with replacing(plot) as file:
-            file.write(as_svg(tags.chart(dives)).decode())
+        write_svg(tags.chart(dives), plot)

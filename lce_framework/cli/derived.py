@@ -9,7 +9,7 @@ import pandas as pd
 from lce_framework.data.survey.survey import Survey
 from lce_framework.files.atomic import replacing
 from lce_framework.files.inputs import is_input
-from lce_framework.results.drawing import as_svg
+from lce_framework.results.charts import Chart
 from lce_framework.results.export import write_csv
 from lce_framework.results.maps.charts import survey_map
 
@@ -36,6 +36,13 @@ def write_derived(survey: Survey, not_given: Collection[str], folder: Path) -> l
     for name, table in tables.items():
         write_csv(table.reset_index(drop=True), folder / name)
     if mapped:
-        with replacing(folder / "map.svg") as file:
-            file.write(as_svg(survey_map(survey)).decode())
+        write_svg(survey_map(survey), folder / "map.svg")
     return names
+
+
+def write_svg(chart: Chart, path: Path) -> None:
+    """Draw a chart in a file."""
+    from lce_framework.results.drawing import as_svg
+
+    with replacing(path) as file:
+        file.write(as_svg(chart).decode())

@@ -8,7 +8,7 @@ import click
 from lce_framework.base.errors import LCEWarning, warn
 from lce_framework.commands import options
 from lce_framework.commands.guard import OutputPath, check_outputs
-from lce_framework.commands.output import exit_flagged, level_option, print_json
+from lce_framework.commands.output import exit_if_flagged, level_option, print_json
 from lce_framework.files.layers import layer_driver, write_layers
 from lce_framework.results.abundance import brief
 from lce_framework.results.display import lopsided_note
@@ -74,5 +74,5 @@ def command(
             interval, level = choices["interval"], choices["level"]
             extras = {title: f"{shown}\n{format_remarks('WARNING', doubts)}".strip()}
             write_report(fit, report, interval=interval, level=level, extras=extras, cells=cells)
-    if strict and fit.flags:
-        exit_flagged(f"The fit is {' and '.join(fit.flags)}")
+    if strict:
+        exit_if_flagged(fit.flags)

@@ -9,7 +9,7 @@ from lce_framework.base.counts import MAX_WORKERS
 from lce_framework.base.workers import open_executor
 from lce_framework.commands.guard import OutputPath, check_outputs
 from lce_framework.commands.options import json_option
-from lce_framework.commands.output import exit_flagged, print_json
+from lce_framework.commands.output import exit_if_flagged, print_json
 from lce_framework.studies.plan import read_plan
 
 _PATH = OutputPath(Path)
@@ -72,5 +72,5 @@ def command(
         result.to_csv(csv)
     if replicates_csv:
         result.to_csv(replicates_csv, replicates=True)
-    if strict and result.warnings:
-        exit_flagged("Some fits failed or were approximate")
+    if strict:
+        exit_if_flagged(result.warnings, "Some fits failed or were approximate")

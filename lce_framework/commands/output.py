@@ -2,8 +2,8 @@
 
 import json
 import sys
-from collections.abc import Callable
-from typing import Any, NoReturn, Protocol
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
 import attrs
 import click
@@ -30,10 +30,12 @@ def print_json(value: Any) -> None:
     click.echo(json.dumps(plain(value), indent=2, allow_nan=False))
 
 
-def exit_flagged(reason: str) -> NoReturn:
+def exit_if_flagged(flags: Sequence[str], reason: str = "") -> None:
     """End a command that was given --strict, once its results are shown and written."""
-    click.echo(f"Error: {reason} (--strict).", err=True)
-    sys.exit(_FLAGGED_STATUS)
+    if flags:
+        reason = reason or f"The fit is {' and '.join(flags)}"
+        click.echo(f"Error: {reason} (--strict).", err=True)
+        sys.exit(_FLAGGED_STATUS)
 
 
 @attrs.frozen(kw_only=True)
@@ -84,8 +86,8 @@ class Output:
             from lce_framework.results.report import write_report
 
             write_report(fit, self.report, **choice, extras=shown)
-        if self.strict and fit.flags:
-            exit_flagged(f"The fit is {' and '.join(fit.flags)}")
+        if self.strict:
+            exit_if_flagged(fit.flags)
 
 
 def _output(**options: Any) -> Output:

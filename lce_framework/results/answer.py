@@ -3,8 +3,6 @@
 import math
 from typing import TYPE_CHECKING
 
-import attrs
-
 from lce_framework.inference.estimates import Estimate
 from lce_framework.results.abundance import TOTAL, total_estimate
 from lce_framework.results.abundance.population import Cell, Population
@@ -45,7 +43,8 @@ def _of_population(fit: "Fit", population: Population, interval: str | None, lev
     if not area > 0:
         sentences = [f"The strips searched hold an estimated {_figure(groups, 'groups', limits)}."]
     else:
-        density = _figure(_per_area(groups, area), "groups per km²", limits)
+        per_km2 = Cell(population, by, False, TOTAL, per_area=True).estimate(fit, kind, level)
+        density = _figure(per_km2, "groups per km²", limits)
         total = f", which makes {_figure(groups, 'groups')} in {format_number(area)} km²"
         sentences = [f"Density is estimated at {density}{total if population.reported else ''}."]
     if any(name.endswith("_individuals") for name in population.reported):
@@ -86,11 +85,6 @@ def _undetermined(fit: "Fit", found: Estimate) -> bool:
 
 def _limits(level: float) -> str:
     return f"{100 * level:g}% interval"
-
-
-def _per_area(total: Estimate, area: float) -> Estimate:
-    scaled = {name: getattr(total, name) / area for name in ("estimate", "se", "lower", "upper")}
-    return attrs.evolve(total, **scaled)
 
 
 def _figure(found: Estimate, unit: str, limits: str = "") -> str:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lce_framework.base.counts import as_whole, check_count
-from lce_framework.base.errors import LCEError, LCEWarning, ModelError
+from lce_framework.base.errors import LCEError, LCEWarning, ModelError, warn
 from lce_framework.base.parallel import run_tasks
 from lce_framework.inference.estimates import Estimate, check_level, estimates_table
 from lce_framework.results.text import format_estimates
@@ -147,11 +147,9 @@ def bootstrap(
             rows[index] = [_recorded(result, name) for name in original]
     if failures:
         commonest = Counter(failures.values()).most_common(1)[0][0]
-        warnings.warn(
+        warn(
             f"{len(failures)} of {replicates} bootstrap replicates failed, so the interval may "
-            f"be too narrow. Most often: {commonest}",
-            LCEWarning,
-            stacklevel=3,
+            f"be too narrow. Most often: {commonest}"
         )
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=list(original), dtype=float)
     return Bootstrap(kind=kind, seed=seed, replicates=table, failures=failures, original=original)

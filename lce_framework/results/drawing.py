@@ -1,4 +1,4 @@
-"""Draws a `Chart` with matplotlib."""
+"""Draws a `Chart` with matplotlib. That is slow to import, so import this only to draw."""
 
 import io
 import math
@@ -8,17 +8,22 @@ import textwrap
 import warnings
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import style as styles
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from lce_framework.base.errors import PluginError
 from lce_framework.results import map_drawing
 from lce_framework.results.charts import Chart, Layer
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 SIZE = (7.0, 4.0)  # Inches.
 _MAP_SIZE = (7.0, 6.5)
@@ -42,7 +47,7 @@ _MOST_LABELS = 45
 _ROW = 15  # Points of height for a row of the legend, or for the caution.
 
 
-def draw(chart: Chart, *, ax: "Axes | None" = None, caution: str = "") -> "Axes":
+def draw(chart: Chart, *, ax: Axes | None = None, caution: str = "") -> Axes:
     """Draw a chart on `ax`, or on a new pyplot figure, with any `caution` under its title."""
     for layer in chart.layers:
         _check(layer)
@@ -73,11 +78,8 @@ def draw(chart: Chart, *, ax: "Axes | None" = None, caution: str = "") -> "Axes"
 
 def as_svg(chart: Chart, caution: str = "") -> bytes:
     """Draw in the default style. Text is left to the browser, which has fonts for any script."""
-    from matplotlib import style
-    from matplotlib.figure import Figure
-
     settings = {"svg.fonttype": "none", "svg.hashsalt": "lce"}
-    with style.context(["default", settings]), warnings.catch_warnings():
+    with styles.context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from")
         figure, picture = Figure(figsize=_size(chart), layout="constrained"), io.BytesIO()
         draw(chart, ax=figure.add_subplot(), caution=caution)
@@ -136,10 +138,7 @@ def _thin(data: pd.DataFrame, *names: str) -> pd.DataFrame:
     return data[~cells.duplicated().to_numpy()]
 
 
-def _bars(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
-    from matplotlib.colors import to_rgba
-    from matplotlib.patches import Patch
-
+def _bars(ax: Axes, data: pd.DataFrame, colour: str, number: int) -> Any:
     left, right, height = _floats(data, "left", "right", "y")
     if colour != _GREY:
         # Where histograms overlap, their tops tell them apart.
@@ -150,7 +149,7 @@ def _bars(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
     return bars[0] if len(bars) else Patch(**style)
 
 
-def _line(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
+def _line(ax: Axes, data: pd.DataFrame, colour: str, number: int) -> Any:
     x, y = _floats(data, "x", "y")
     if "lower" in data and "upper" in data:
         ax.fill_between(x, *_floats(data, "lower", "upper"), color=colour, alpha=0.18, linewidth=0)
@@ -158,7 +157,7 @@ def _line(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
     return ax.plot(x, y, color=colour, linestyle=dashes, linewidth=width, zorder=3)[0]
 
 
-def _points(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
+def _points(ax: Axes, data: pd.DataFrame, colour: str, number: int) -> Any:
     data = _thin(data, "x", "y")
     x, y = _floats(data, "x", "y")
     many = len(data) > _MANY
@@ -173,7 +172,7 @@ def _points(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
     return ax.plot(x, y, marker, color=colour, **style)[0]
 
 
-def _intervals(ax: "Axes", data: pd.DataFrame, colour: str, many: bool) -> None:
+def _intervals(ax: Axes, data: pd.DataFrame, colour: str, many: bool) -> None:
     """A known end has a cap, and an infinite one an arrow that goes beyond everything else."""
     x, y = _floats(data, "x", "y")
     known = np.nan_to_num(_floats(data, "y", "lower", "upper"))
@@ -185,10 +184,7 @@ def _intervals(ax: "Axes", data: pd.DataFrame, colour: str, many: bool) -> None:
         ax.plot(x, np.where(open_ended, edge, np.nan), arrow, color=colour, rasterized=many)
 
 
-def _links(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
-    from matplotlib.collections import LineCollection
-    from matplotlib.lines import Line2D
-
+def _links(ax: Axes, data: pd.DataFrame, colour: str, number: int) -> Any:
     data = _thin(data.sort_values("weight", ascending=False), "x", "y", "x_end", "y_end")
     weight = np.clip(np.nan_to_num(_floats(data, "weight")[0]), 0, 1)
     ends = _floats(data, "x", "y", "x_end", "y_end").T.reshape(-1, 2, 2)
@@ -212,9 +208,7 @@ _PAINTERS = {
 }
 
 
-def _axes(ax: "Axes", chart: Chart, labels: Sequence[str]) -> None:
-    from matplotlib.ticker import MaxNLocator, ScalarFormatter
-
+def _axes(ax: Axes, chart: Chart, labels: Sequence[str]) -> None:
     for axis in (ax.xaxis, ax.yaxis):
         if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
             formatter.set_useOffset(False)  # Or km 1002 would be shown as 2, and "+1e3" elsewhere.
@@ -254,7 +248,7 @@ def _shorten(names: list[str]) -> list[str]:
     return [name if len(name) <= 28 else f"{name[:16]}…{name[-11:]}" for name in names]
 
 
-def _heading(ax: "Axes", title: str, caution: str, entries: list[tuple[Any, str]]) -> None:
+def _heading(ax: Axes, title: str, caution: str, entries: list[tuple[Any, str]]) -> None:
     """Stack the legend, the caution and the title above the axes, where they hide nothing."""
     height = 6.0
     if entries:

@@ -12,11 +12,13 @@ import pandas as pd
 
 from lce_framework.base.errors import ModelError, suggest
 from lce_framework.base.units import Quantity
+from lce_framework.files.layers import require_gis
 from lce_framework.files.table import Table
 from lce_framework.inference.estimates import Estimate
 from lce_framework.inference.parameters import Estimand
 from lce_framework.results import display
 from lce_framework.results.abundance import TOTAL
+from lce_framework.results.abundance.density import FittedDensity
 from lce_framework.results.abundance.population import Cell, Population
 from lce_framework.results.bootstrap import Bootstrap, Statistic, bootstrap
 from lce_framework.results.charts import Chart
@@ -26,6 +28,8 @@ from lce_framework.results.sensitivity import Assumption, refitted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from lce_framework.results.maps.surface import Surface
 
 
 @attrs.frozen(kw_only=True, eq=False, slots=False, repr=False)
@@ -171,11 +175,7 @@ class Fit(Intervals):
         The rows are named by the region's column `by`, or its `name` or `stratum`. `buffer` adds a
         ring around each. The total counts any overlap once. The other arguments are those of `map`.
         """
-        from lce_framework.results.maps.surface import Surface
-
-        population = self._needed_population()
-        surface = Surface.of(self, population, region, covariates, individuals, interval, level)
-        return surface.within(by, buffer)
+        return self._surface(region, covariates, individuals, interval, level).within(by, buffer)
 
     def map(
         self,
@@ -192,11 +192,23 @@ class Fit(Intervals):
         `region` is a GIS file, a GeoDataFrame or a shapely polygon; by default, the strata.
         `covariates` is a layer or table of whatever else than `x` and `y` density depends on.
         """
+        return self._surface(region, covariates, individuals, interval, level).cells(cell)
+
+    def _surface(
+        self, region: Any, covariates: Any, individuals: bool, interval: str | None, level: float
+    ) -> "Surface":
+        population = self._needed_population()
+        if not isinstance(population, FittedDensity):
+            raise ModelError(
+                "This model scales up what was seen in each stratum, and fits no density from "
+                "which a map could be made. Use abundance()."
+            )
+        require_gis("A map")
+        from lce_framework.results.maps.regions import Area
         from lce_framework.results.maps.surface import Surface
 
-        population = self._needed_population()
-        surface = Surface.of(self, population, region, covariates, individuals, interval, level)
-        return surface.cells(cell)
+        area = Area.read(population, region, covariates)
+        return Surface(self, area, individuals, population.interval_kind(self, interval), level)
 
     # Refits.
 

@@ -1,18 +1,19 @@
 """Paints the kinds of layer that only maps have. The arguments are those of every painter."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 _REFERENCES = ({"linestyle": (0, (5, 2)), "linewidth": 0.9}, {"linewidth": 0.5})
 _PATHS = ({"color": "black", "linewidth": 0.8}, {"color": "#009E73", "linewidth": 3.0})
 
 
-def paths(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
+def paths(ax: Axes, data: pd.DataFrame, colour: str, number: int) -> Any:
     """Thin lines. A path of one point is a dot."""
     x, y = data[["x", "y"]].to_numpy(dtype=float).T
     style: dict[str, Any] = _PATHS[number % len(_PATHS)]
@@ -24,10 +25,8 @@ def paths(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
     return ax.plot(x, y, zorder=3 if number == 0 else 2, rasterized=len(x) > 20_000, **style)[0]
 
 
-def arrows(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
+def arrows(ax: Axes, data: pd.DataFrame, colour: str, number: int) -> Any:
     """Arrowheads of one size, each behind (x, y) and pointing to (x_end, y_end)."""
-    from matplotlib.lines import Line2D
-
     x, y, x_end, y_end = data[["x", "y", "x_end", "y_end"]].to_numpy(dtype=float).T
     angle = np.arctan2(y_end - y, x_end - x)
     size: dict[str, Any] = {"units": "inches", "scale_units": "inches", "scale": 7, "width": 0.02}
@@ -35,11 +34,8 @@ def arrows(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
     return Line2D([], [], color="black", marker=">", linestyle="none")
 
 
-def cells(ax: "Axes", data: pd.DataFrame, colour: str, number: int) -> Any:
+def cells(ax: Axes, data: pd.DataFrame, colour: str, number: int) -> Any:
     """Polygons coloured by their values. Those of a reference layer are hatched instead."""
-    from matplotlib.collections import PolyCollection
-    from matplotlib.patches import Patch
-
     outlines, values = list(data["outline"]), data["value"].to_numpy(dtype=float)
     style: dict[str, Any] = {"linewidth": 0, "rasterized": True, "antialiased": False}
     if number < 0:

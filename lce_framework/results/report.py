@@ -19,7 +19,6 @@ from lce_framework.results.abundance import brief, is_log_normal
 from lce_framework.results.answer import answer, answer_interval, typeset
 from lce_framework.results.charts import Chart
 from lce_framework.results.display import log_normal_clause
-from lce_framework.results.drawing import as_svg
 from lce_framework.results.maps.charts import map_charts
 from lce_framework.results.meanings import meanings
 from lce_framework.results.sensitivity import TITLE, Outline
@@ -131,7 +130,7 @@ def _table(
         return f'<tr><th style="{_LEFT}">{escape(row[0])}{under}</th>{"".join(cells)}</tr>'
 
     head = f"<thead>{line(rows[0], 'th')}</thead>" if heading else ""
-    body = "\n".join(line(row, "td") for row in rows[heading:])
+    body = "\n".join(line(row, "td") for row in (rows[1:] if heading else rows))
     return f'<div style="overflow-x:auto"><table>{head}<tbody>\n{body}\n</tbody></table></div>'
 
 
@@ -209,6 +208,8 @@ def _headings(table: str, columns: list[str], level: float) -> list[str]:
 def _figure(
     fit: "Fit", name: str, make: Callable[..., Chart], choices: Mapping[str, object]
 ) -> str:
+    from lce_framework.results.drawing import as_svg
+
     accepted = inspect.signature(make).parameters
     try:
         chart = make(**{k: v for k, v in choices.items() if k in accepted and v is not None})

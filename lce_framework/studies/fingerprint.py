@@ -38,6 +38,17 @@ def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
+def simplified(value: Any) -> Any:
+    """Turn an array or a partial into a list, a table into text, and a function into its name."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return value.to_csv(lineterminator="\n")
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    return getattr(value, "__qualname__", value)
+
+
 def bundled_name(kind: type) -> str | None:
     """Name a class of the core or of a bundled plugin, whichever of its modules holds it."""
     package = re.match(r"(lce_framework|lce_plugins\.\w+)\b", kind.__module__)
@@ -155,28 +166,21 @@ class Fingerprint:
 
     def _split(self, value: Any) -> tuple[Any, Mapping[Any, Setting]]:
         """Return a value's own content as JSON values, and the settings within it."""
-        if isinstance(value, np.ndarray | np.generic):
-            value = value.tolist()
+        value = simplified(value)
         if _is_plain(value):
             return value, {}
-        if isinstance(value, pd.DataFrame | pd.Series):
-            return value.to_csv(lineterminator="\n"), {}
         if isinstance(value, Mapping):
             return sorted(map(str, value)), {key: Setting(each) for key, each in value.items()}
         if isinstance(value, list | tuple):
             return {"items": len(value)}, dict(enumerate(map(Setting, value)))
         if isinstance(value, set | frozenset):
             return sorted(digest(Fingerprint({"": Setting(each)}).digests) for each in value), {}
-        if isinstance(value, functools.partial):
-            return self._split([value.func, value.args, value.keywords])
-        if hasattr(value, "__qualname__"):
-            return value.__qualname__, {}
         return self._split_object(value)
 
     def _split_object(self, value: Any) -> tuple[Any, Mapping[Any, Setting]]:
         if isinstance(value, Design):
             areas = sorted(value.areas.items())
-            return [effort_of(value).to_csv(lineterminator="\n"), areas], additions_to(value)
+            return [simplified(effort_of(value)), areas], additions_to(value)
         kind = type(value)
         if bundled_name(kind) and hasattr(value, "arguments"):
             inner = {name: Setting(each, each is None) for name, each in value.arguments().items()}

@@ -4,14 +4,11 @@ They covered each class's module and all of its fields. `_CLASSES` records those
 and never changes. Whatever has been added since is left out while it is at its default.
 """
 
-import functools
 import json
 from collections.abc import Mapping
 from typing import Any
 
 import attrs
-import numpy as np
-import pandas as pd
 
 from lce_framework.data.survey.design import Design
 from lce_framework.studies.fingerprint import (
@@ -22,6 +19,7 @@ from lce_framework.studies.fingerprint import (
     digest,
     effort_of,
     fields_of,
+    simplified,
 )
 
 RELEASE = "0.1.0"
@@ -92,25 +90,18 @@ def changed_parts(plan: Mapping[str, Setting], stored: Mapping[str, str]) -> lis
 
 
 def _content(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+    value = simplified(value)
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, Design):
         added = [each.value for each in additions_to(value).values() if not each.is_default]
         return _content([effort_of(value), value.areas, *added])
-    if isinstance(value, pd.DataFrame | pd.Series):
-        return value.to_csv(lineterminator="\n")
     if isinstance(value, Mapping):
         return [[str(key), _content(each)] for key, each in value.items()]
     if isinstance(value, list | tuple):
         return [_content(each) for each in value]
     if isinstance(value, set | frozenset):
         return sorted(json.dumps(_content(each)) for each in value)
-    if isinstance(value, functools.partial):
-        return _content([value.func, value.args, value.keywords])
-    if hasattr(value, "__qualname__"):
-        return value.__qualname__
     kind = type(value)
     if attrs.has(kind):
         state = _fields(value)

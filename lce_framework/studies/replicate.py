@@ -110,7 +110,7 @@ def _estimate(study: "Study", estimator: str, data: object) -> list[Row]:
     for name in study.quantities:
         try:
             row = measure(fit, name, () if fault else study.intervals, study.level)
-            row["failure"] = fault or ""
+            row["failure"] = fault
             if not fault and not math.isfinite(row["estimate"]):
                 row["failure"] = "The estimate is not finite."
         except Exception as error:

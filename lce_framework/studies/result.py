@@ -13,7 +13,6 @@ from lce_framework.base.units import base_unit
 from lce_framework.results import text
 from lce_framework.results.charts import Chart, Layer
 from lce_framework.results.display import plain
-from lce_framework.results.drawing import draw
 from lce_framework.results.export import write_csv
 from lce_framework.studies.performance import MEASURES, accuracy, coverage
 from lce_framework.studies.replicate import COUNTS, Key, Row, seed_of
@@ -213,6 +212,8 @@ class StudyResult:
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Draw a measure, such as "bias" or "wald_coverage", against an axis of the grid."""
+        from lce_framework.results.drawing import draw
+
         chart = self.chart(measure, by=by, quantity=quantity)
         cautions = {"SOME FITS FAILED": "failed", "APPROXIMATE": "approximate"}
         caution = ", ".join(words for words, name in cautions.items() if self.table[name].any())

@@ -85,6 +85,7 @@ def _check_transects(design: Any, grid: Mapping[str, Any]) -> None:
 
 
 def _design(base: Any, changes: Mapping[str, Any], make: Callable[..., Any] | None) -> Any:
+    """`make` turns keywords into the true model's own kind of design, if it has one."""
     if base is None and not changes:
         raise ModelError("A study needs a design: a Design, or a mapping of its keywords.")
     if base is not None and not isinstance(base, Mapping):
@@ -125,12 +126,8 @@ def list_scenarios(
     grid: Mapping[str, Any],
     quantities: Mapping[str, Any],
     simulator: object,
-    make_design: Callable[..., Any] | None = None,
 ) -> tuple[Scenario, ...]:
-    """List every combination in the grid, whose last axis changes fastest.
-
-    `make_design` turns keywords into the true model's own kind of design, if it has one.
-    """
+    """List every combination in the grid, whose last axis changes fastest."""
     cells = list(itertools.product(*(_levels(name, levels) for name, levels in grid.items())))
     _check_transects(design, grid)
     scenarios, designs = [], {}
@@ -142,7 +139,7 @@ def list_scenarios(
         # Scenarios that differ only in their true values share one design.
         shared = (id(base), *map(id, changes.values()))
         if shared not in designs:
-            designs[shared] = _design(base, changes, make_design)
+            designs[shared] = _design(base, changes, getattr(simulator, "design", None))
         own = {**values, **chosen}
         known = {**getattr(simulator, "fixed", {}), **own}
         if any(name.startswith("abundance") and quantities[name] is None for name in quantities):

@@ -106,14 +106,7 @@ class Study:
 
     @functools.cached_property
     def _scenarios(self) -> tuple[Scenario, ...]:
-        return list_scenarios(
-            self.design,
-            self.values,
-            self.grid,
-            self.quantities,
-            self.truth,
-            getattr(self.truth, "design", None),
-        )
+        return list_scenarios(self.design, self.values, self.grid, self.quantities, self.truth)
 
     def simulate(self, scenario: int = 1, replicate: int = 1) -> Any:
         """Return the survey of one replicate, to look at it or fit it again."""

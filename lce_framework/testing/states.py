@@ -24,10 +24,11 @@ from lce_framework.testing.contract import (
 from lce_framework.testing.strategies import parameter_values, passages
 
 
-def _shaped(array: Floats, shape: tuple[int, ...], axes: int, name: str) -> Floats:
-    found, wanted = np.shape(array)[-axes:], shape[-axes:]
-    expect(found == wanted, f"{name} must end in axes of {wanted}, one a state; not {found}.")
-    return np.broadcast_to(array, shape)
+def _shaped(array: Floats, cases: int, states: tuple[int, ...], name: str) -> Floats:
+    """Check the last axes, which are of `states`, and give each of the `cases` its own values."""
+    leading, found = np.shape(array)[: -len(states)], np.shape(array)[-len(states) :]
+    expect(found == states, f"{name} must end in axes of {states}, one a state; not {found}.")
+    return np.broadcast_to(array, (*np.broadcast_shapes(leading, (cases,)), *states))
 
 
 def check_availability(
@@ -50,21 +51,10 @@ def check_availability(
 
     def test(values: Values, passage: Passage) -> None:
         def initial(given: Values) -> Floats:
-            found = process.initial(given, passage)
-            return _shaped(
-                found,
-                (
-                    *np.broadcast_shapes(found.shape[:-1], (3,)),
-                    size,
-                ),
-                1,
-                "initial",
-            )
+            return _shaped(process.initial(given, passage), 3, (size,), "initial")
 
         def transition(given: Values) -> Floats:
-            found = process.transition(given, passage)
-            shape = (*np.broadcast_shapes(found.shape[:-2], (3,)), size, size)
-            return _shaped(found, shape, 2, "transition")
+            return _shaped(process.transition(given, passage), 3, (size, size), "transition")
 
         start, chain = initial(values), transition(values)
         expect(start >= -1e-12, "initial has a negative probability.")
@@ -109,11 +99,7 @@ def check_detection(
 
         def probability(given: Values) -> Floats:
             found = model.probability(given, known, distance)
-            shape = (
-                *np.broadcast_shapes(found.shape[:-1], (count,)),
-                len(known),
-            )
-            return _shaped(found, shape, 1, "probability")
+            return _shaped(found, count, (len(known),), "probability")
 
         chance = probability(values)
         expect((chance >= 0) & (chance <= 1 + 1e-12), "probability must be from 0 to 1.")

@@ -1,1 +1,1 @@
-"""Maps of density, and abundance in any polygon, for every model that fits a density."""
+"""Maps of density, and abundance in any polygon. All but `charts` import the extra `gis`."""

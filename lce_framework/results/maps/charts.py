@@ -15,7 +15,6 @@ from lce_framework.files.layers import require_gis
 from lce_framework.files.table import Table
 from lce_framework.results.abundance.density import FittedDensity
 from lce_framework.results.charts import Chart, Layer
-from lce_framework.results.maps.ground import Ground
 
 if TYPE_CHECKING:
     from lce_framework.results.fit import Fit
@@ -67,9 +66,11 @@ def _surface(
     population: FittedDensity, column: str, usual: Callable[[], Any], *, cells: Any = None
 ) -> Chart:
     """A column of a map's cells, with the effort on top."""
+    cells = usual() if cells is None else cells
     import shapely
 
-    cells = usual() if cells is None else cells
+    from lce_framework.results.maps.ground import Ground
+
     ground = Ground.of(population, Table(cells, "the map"))
     shapes, (title, unit) = ground.to_km(cells.geometry), _SHOWN[column]
     parts, row = shapely.get_parts(shapes, return_index=True)

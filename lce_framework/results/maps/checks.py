@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import shapely
 
 from lce_framework.results.maps.regions import Area, Pieces
 
@@ -13,8 +14,6 @@ _MOST = 0.95  # A polygon that takes in this share of the surveyed ground stands
 
 def is_whole(area: Area, stratum: str, pieces: Pieces) -> bool:
     """Whether the region takes in exactly this one of the survey's strata."""
-    import shapely
-
     population, own = area.population, pieces.stratum == stratum
     size, geography = population.areas[stratum], population.strips.geography
     if geography is None or not population.sums_polygons:
@@ -25,8 +24,6 @@ def is_whole(area: Area, stratum: str, pieces: Pieces) -> bool:
 
 def doubts(area: Area, pieces: Pieces, names: Any) -> Iterator[str]:
     """Point out what is outside the survey, or has only its mean density. `names` label pieces."""
-    import shapely
-
     surveyed, has_part = _surveyed(area), False
     for name in dict.fromkeys(names):
         rows = np.flatnonzero(names == name)
@@ -52,8 +49,6 @@ def doubts(area: Area, pieces: Pieces, names: Any) -> Iterator[str]:
 
 def _surveyed(area: Area) -> Any:
     """Return the survey's strata as one shape, or else the hull of its effort, if that is known."""
-    import shapely
-
     geography = area.population.strips.geography
     if geography is not None and geography.strata and area.ground.projection is not None:
         return shapely.union_all(list(geography.polygons.values()))

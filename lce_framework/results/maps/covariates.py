@@ -4,15 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import attrs
+import geopandas
 import numpy as np
 import pandas as pd
+import shapely
 
 from lce_framework.base.arrays import Floats, Ints
 from lce_framework.base.errors import DataError
 from lce_framework.data.survey.gps import ALIASES, POSITION
 from lce_framework.files.degrees import read_position
 from lce_framework.files.layer_formats import DEGREES
-from lce_framework.files.layers import has_shapes, require_gis, shapes_of, without_shapes
+from lce_framework.files.layers import has_shapes, shapes_of, without_shapes
 from lce_framework.files.layout import Layout
 from lce_framework.files.reader import read_table
 from lce_framework.files.table import Problems, Table
@@ -33,8 +35,6 @@ class Covariates:
     @classmethod
     def read(cls, source: Any, ground: Ground, needed: Sequence[str]) -> "Covariates":
         """Read a layer, or a table of latitude and longitude, or of `x` and `y`."""
-        import shapely
-
         layout = attrs.evolve(_KNOWN, marks=tuple(needed))
         table = read_table(source, layout, name="covariates")
         table = layout.apply(table)
@@ -54,8 +54,6 @@ class Covariates:
 
     def rows_at(self, places: Floats) -> Ints:
         """Return the row that holds at each place `(n, 2)`."""
-        import shapely
-
         (_, rows), gap = self.tree.query_nearest(
             shapely.points(places), return_distance=True, all_matches=False
         )
@@ -71,7 +69,7 @@ class Covariates:
 def _points(table: Table, ground: Ground) -> Any:
     if has_shapes(table):
         return shapes_of(table, "points")
-    geopandas, problems = require_gis("A map"), Problems()
+    problems = Problems()
     if "latitude" in table and ground.crs is not None:
         table.require(problems, *POSITION)
         problems.raise_any()

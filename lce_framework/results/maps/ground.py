@@ -4,14 +4,16 @@ import math
 from typing import Any
 
 import attrs
+import geopandas
 import numpy as np
+import shapely
 
 from lce_framework.base.arrays import Floats
 from lce_framework.base.errors import DataError
 from lce_framework.data.geometry.geography import Geography
 from lce_framework.data.geometry.projection import LocalProjection, repaired
 from lce_framework.data.geometry.strata import in_km
-from lce_framework.files.layers import require_gis, shapes_of
+from lce_framework.files.layers import shapes_of
 from lce_framework.files.table import Problems, Table
 from lce_framework.results.abundance.density import FittedDensity, Region
 
@@ -33,8 +35,6 @@ class Ground:
     @classmethod
     def of(cls, population: FittedDensity, region: Table) -> "Ground":
         """Choose the map on which a region and the fit's effort can both be placed."""
-        import shapely
-
         geography, crs = population.strips.geography, region.frame.crs
         if geography is not None and (geography.projected or not population.uses_position):
             return cls(geography.projection, crs or geography.crs)
@@ -54,7 +54,7 @@ class Ground:
         """The km in one unit of `crs`, or None if it is in degrees."""
         if self.crs is None:
             return self.unit
-        crs = require_gis("A map").GeoSeries([], crs=self.crs).crs
+        crs = geopandas.GeoSeries([], crs=self.crs).crs
         return crs.axis_info[0].unit_conversion_factor / 1000 if crs.is_projected else None
 
     def polygons(self, layer: Table) -> Any:
@@ -66,9 +66,7 @@ class Ground:
 
     def to_km(self, shapes: Any) -> Any:
         """Put a GeoSeries on the map. Shapes with no coordinate system are taken to be in `crs`."""
-        import shapely
-
-        shapes = require_gis("A map").GeoSeries(shapes)
+        shapes = geopandas.GeoSeries(shapes)
         if self.crs is not None:
             shapes = shapes if shapes.crs else shapes.set_crs(self.crs)
         if self.projection is not None:
@@ -79,10 +77,8 @@ class Ground:
 
     def from_km(self, shapes: Any) -> Any:
         """Return shapes on the map as an array in `crs`."""
-        import shapely
-
         if self.projection is not None:
-            layer = require_gis("A map").GeoSeries(shapes, crs=self.projection.crs)
+            layer = geopandas.GeoSeries(shapes, crs=self.projection.crs)
             return repaired(layer.to_crs(self.crs).to_numpy())
         unit = self.layer_unit
         return shapely.transform(shapes, lambda points: points / unit)

@@ -1,23 +1,22 @@
 """A fit's density in the cells of a grid, and its abundance in any polygon."""
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import attrs
+import geopandas
 import numpy as np
 import pandas as pd
+import shapely
 
 from lce_framework.base.arrays import Bools, Floats, Ints, totals
-from lce_framework.base.errors import DataError, LCEWarning, ModelError, warn
+from lce_framework.base.errors import DataError, ModelError, warn
 from lce_framework.base.units import Quantity, parse_quantity
 from lce_framework.data.geometry.grid import grid
 from lce_framework.data.geometry.strata import merged
 from lce_framework.data.survey.spellings import with_keys
-from lce_framework.files.layers import require_gis
 from lce_framework.files.table import Problems, Table
 from lce_framework.results.abundance import TOTAL
-from lce_framework.results.abundance.density import FittedDensity, Region
-from lce_framework.results.abundance.population import Population
+from lce_framework.results.abundance.density import Region
 from lce_framework.results.maps import checks
 from lce_framework.results.maps.regions import Area, Pieces
 
@@ -40,28 +39,6 @@ class Surface:
     interval: str
     level: float
 
-    @classmethod
-    def of(
-        cls,
-        fit: "Fit",
-        population: Population,
-        region: Any,
-        covariates: Any,
-        individuals: bool,
-        interval: str | None,
-        level: float,
-    ) -> "Surface":
-        if not isinstance(population, FittedDensity):
-            raise ModelError(
-                "This model scales up what was seen in each stratum, and fits no density from "
-                "which a map could be made. Use abundance()."
-            )
-        area, kind = (
-            Area.read(population, region, covariates),
-            population.interval_kind(fit, interval),
-        )
-        return cls(fit, area, individuals, kind, level)
-
     def _table(self, places: Region, labels: Any) -> pd.DataFrame:
         """Tabulate the abundance of the places that share each label, as any abundance is."""
         frame = places.table.frame.assign(**{_LABEL: labels})
@@ -78,8 +55,6 @@ class Surface:
 
     def _beyond(self, shapes: Any, places: Region) -> Bools:
         """Mark what lies outside the effort's convex hull, or a covariate's range on the effort."""
-        import shapely
-
         population, beyond = self.area.population, np.zeros(len(shapes), dtype=bool)
         if (hull := self.area.hull()) is not None:
             shapely.prepare(hull)
@@ -93,8 +68,6 @@ class Surface:
 
     def cells(self, cell: Quantity | None) -> Any:
         """Return the GeoDataFrame of `Fit.map`."""
-        import shapely
-
         if self.interval in ("profile", "bootstrap"):
             raise ModelError(
                 f"A {self.interval} for every cell of a map is too slow. Use another kind of "
@@ -140,7 +113,7 @@ class Surface:
             "flags": ", ".join(self.fit.flags) or ("SEE WARNINGS" if doubted else ""),
         }
         frame = centres.table.frame.assign(**columns)
-        return require_gis("A map").GeoDataFrame(frame, geometry=drawn, crs=area.ground.crs)
+        return geopandas.GeoDataFrame(frame, geometry=drawn, crs=area.ground.crs)
 
     def _to_totals(self, pieces: Pieces, cells: Pieces, abundance: Floats) -> Floats:
         """Return the factors that make the cells of whole strata add up to what the fit reports.
@@ -161,19 +134,16 @@ class Surface:
             if population.sums_polygons:
                 factor[own] = ratio
             elif abs(ratio - 1) > 0.01:
-                warnings.warn(
+                warn(
                     f"The cells of stratum '{name}' add up to {abundance[own].sum():.5g}, but the "
                     f"fit reports {total:.5g}, as it knows the covariates only on the transects. "
                     "For the map's total and its interval, use abundance_within.",
-                    LCEWarning,
-                    stacklevel=4,
+                    stacklevel=3,
                 )
         return factor
 
     def within(self, by: str | None, buffer: Quantity | None) -> pd.DataFrame:
         """Return the table of `Fit.abundance_within`."""
-        import shapely
-
         area, problems = self.area, Problems()
         by = by or _naming_column(area.table)
         names = np.full(len(area.table), "region", dtype=object)
@@ -197,8 +167,6 @@ class Surface:
 
     def _summed(self, pieces: Pieces, names: Any, *, warn_beyond: bool) -> pd.DataFrame:
         """Tabulate abundance by the names of the region's rows, with the share beyond the data."""
-        import shapely
-
         fine, places, _ = self._nodes(pieces, pieces.area, self.area.fine_size(pieces))
         labels, population = names[fine.row], self.area.population
         table = self._table(places, labels)
@@ -209,11 +177,10 @@ class Surface:
         sums.loc[TOTAL] = sums.sum()
         table["beyond"] = sums["far"] / sums["all"]
         if warn_beyond and table["beyond"].max() > _FAR_SHARE:
-            warnings.warn(
+            warn(
                 f"{table['beyond'].max():.0%} of the abundance in '{table['beyond'].idxmax()}' "
                 "lies beyond the data, where it rests on the model alone.",
-                LCEWarning,
-                stacklevel=4,
+                stacklevel=3,
             )
         return table
 
@@ -238,8 +205,6 @@ def _with_rings(area: Area, names: Any, km: float) -> tuple[Area, Any]:
 
 def _each_once(pieces: Pieces, groups: Any) -> Pieces:
     """Take from each piece what an earlier one of its group has, so that nothing counts twice."""
-    import shapely
-
     shapes = pieces.shapes.copy()
     for earlier, later in shapely.STRtree(pieces.shapes).query(pieces.shapes, "intersects").T:
         if earlier < later and groups[earlier] == groups[later]:

@@ -5,7 +5,6 @@ its contents, and `verification` makes sure that a rebuilt fit is the one that w
 """
 
 import platform
-import warnings
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
@@ -14,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from lce_framework.base.errors import DataError, LCEError, LCEWarning, PluginError
+from lce_framework.base.errors import DataError, LCEError, PluginError, warn
 from lce_framework.base.version import __version__
 from lce_framework.components.registry import Registry
 from lce_framework.inference.formulas.scanner import OLD_OFFSETS
@@ -51,6 +50,7 @@ def save(
     interval = "wald" if "wald" in fit.interval_kinds else None
     seeds = [seed, *(each.get("seed") for each in (extras or {}).values())]
     seeds += [fit.settings.get("seed"), getattr(fit.model, "seed", None)]
+    optimum = attrs.asdict(fit.optimum, recurse=False)
     content = {
         "software": _software(),
         "title": fit.title,
@@ -59,7 +59,7 @@ def save(
         "model": model,
         "settings": encode_object(fit.settings, "the fit's settings", registry),
         "check": verification.record(fit),
-        "optimum": _encode_optimum(fit.optimum),
+        "optimum": encode({k: np.asarray(v).tolist() for k, v in optimum.items()}, "the optimum"),
         "data": encode_object(fit.data, "data", registry),
     }
     document.write(content, path)
@@ -95,20 +95,16 @@ def load(path: str | Path, *, registry: Registry | None = None) -> "Fit":
             f"{error}). {_advice(content)}"
         ) from error
     if OLD_OFFSETS in str(content["model"]):
-        warnings.warn(
+        warn(
             f"{path} has a formula with an offset that is subtracted, or inside an interaction or "
             "a function. It opens as release 0.1.0 read it, which may not be what was meant. "
-            "Write each offset as a term of its own, and fit again.",
-            LCEWarning,
-            stacklevel=2,
+            "Write each offset as a term of its own, and fit again."
         )
     if differences:
-        warnings.warn(
+        warn(
             f"{path} has the estimates that were saved, but this software does not reproduce "
             f"{differences}. Do not trust its intervals or abundances until you fit it again, "
-            "with fit.model.fit(fit.data).",
-            LCEWarning,
-            stacklevel=2,
+            "with fit.model.fit(fit.data)."
         )
     return fit
 
@@ -128,12 +124,6 @@ def _software() -> dict[str, str]:
             versions.setdefault(entry.dist.name, entry.dist.version)
     versions |= {name: metadata.version(name) for name in _LIBRARIES}
     return versions | {"python": platform.python_version(), "system": platform.system()}
-
-
-def _encode_optimum(optimum: Optimum) -> Any:
-    fields = attrs.asdict(optimum, recurse=False)
-    lists = {k: np.asarray(v).tolist() for k, v in fields.items()}
-    return encode(lists, "the optimum")
 
 
 def _decode_optimum(saved: Any) -> Optimum:

@@ -16,6 +16,7 @@ from lce_framework.inference.formulas.scanner import OLD_OFFSETS
 from lce_framework.results.saving.values import encode
 
 Content: TypeAlias = dict[str, Any]
+_FORMULA_FIELDS = ("formulas", "mark_recapture", "scale", "detection")
 
 
 def _name_model_and_data(content: Content) -> Content:
@@ -30,29 +31,23 @@ def _name_model_and_data(content: Content) -> Content:
         # In version 1, a column with a header such as "visit" or "ch" was only a covariate.
         options["columns"] = encode(AS_WRITTEN, "the data")
     return content | {
-        "model": _mark_old_offsets(_name_lce(content["model"])),
+        "model": _updated(content["model"]),
         "data": {"$core": data["kind"], "options": options, "notes": data.get("notes", [])},
     }
 
 
-def _name_lce(saved: Any) -> Any:
-    """Rename the LCE model wherever it is, for another model may hold one in a field."""
-    if isinstance(saved, list):
-        return [_name_lce(each) for each in saved]
-    if not isinstance(saved, dict):
-        return saved
-    if saved.get("$core") == "Model":
-        return {"$estimator": "lce", "options": saved["options"]}
-    return {key: _name_lce(each) for key, each in saved.items()}
+def _updated(saved: Any, in_formula: bool = False) -> Any:
+    """Rename the LCE model, even inside another, and mark each formula that is now refused.
 
-
-def _mark_old_offsets(saved: Any) -> Any:
-    """Version 1 took an offset anywhere in a formula. Mark each formula that is now refused."""
+    Version 1 took an offset anywhere in a formula.
+    """
     if isinstance(saved, list):
-        return [_mark_old_offsets(each) for each in saved]
+        return [_updated(each, in_formula) for each in saved]
     if isinstance(saved, dict):
-        return {key: _mark_old_offsets(each) for key, each in saved.items()}
-    if isinstance(saved, str) and "offset(" in saved:
+        if saved.get("$core") == "Model":
+            saved = {"$estimator": "lce", "options": saved["options"]}
+        return {k: _updated(v, in_formula or k in _FORMULA_FIELDS) for k, v in saved.items()}
+    if isinstance(saved, str) and "offset(" in saved and (in_formula or saved.startswith("~")):
         try:
             parse_formula(saved)
         except ModelError:

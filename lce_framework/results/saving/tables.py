@@ -2,14 +2,13 @@
 
 import datetime
 import re
-import warnings
 import zoneinfo
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lce_framework.base.errors import LCEWarning
+from lce_framework.base.errors import warn
 from lce_framework.results.saving.values import decode, encode
 
 # A file chooses among these types, and no others.
@@ -77,11 +76,9 @@ def _encode_column(column: "pd.Series[Any]", name: str) -> dict[str, Any]:
 
     values = [v if type(v) is str else encode(v, name, text) for v in column.tolist()]
     if as_text:
-        warnings.warn(
+        warn(
             f"The column '{name}' holds values of type {', '.join(sorted(as_text))}, which are "
-            "saved as text.",
-            LCEWarning,
-            stacklevel=2,
+            "saved as text."
         )
     if isinstance(dtype, pd.IntervalDtype):
         return {"type": "interval", "values": values}
