@@ -11,15 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lce_framework.toolkit import Floats, Ints
+from lce_framework.toolkit import Floats, Ints, stencil
 from lce_plugins.binned.process import ALONE, MISSED, WITH
 from lce_plugins.binned.terms import Terms, adder
 
-# The kernels are differenced in their log scales, at these multiples of the step. For M they are
-# the centre, then up and down in the inward scale, in the outward scale, and in both together.
-_STEP = 5e-4
-_LINE = np.exp(_STEP * np.array([0, 1, -1]))[:, None]
-_PLANE = np.exp(_STEP * np.array([[0, 1, -1, 0, 0, 1, -1], [0, 0, 0, 1, -1, 1, -1]]))[..., None]
+
+class _Placed(NamedTuple):
+    """The outcome factors, and their derivatives in the log of the error."""
+
+    value: Floats
+    by_error: Floats
+    by_error_twice: Floats
 
 
 class _Joint(NamedTuple):
@@ -59,20 +61,20 @@ class Derivatives:
         ends = np.cumsum(np.bincount(process.movement_group[terms.kind] + 1))
         self._members = [slice(*each) for each in itertools.pairwise(ends)]
 
-    def _kernels(self, theta: Floats) -> tuple[Floats, Floats]:
-        """Return the outcome factors and M, each stacked with its derivatives in the log scales.
+    def _placed(self, error: Floats) -> _Placed:
+        """Difference each term's outcome factors: `(2, T, Z)` each."""
+        rule = stencil(1)
+        values = self._process.outcomes(error * np.exp(rule.offsets))
+        (slope,), ((bend,),) = rule.gradient(values), rule.hessian(values)
+        return _Placed(*(each[self._terms.outcome] for each in (values[0], slope, bend)))
 
-        The outcome factors have their first and second. Those of M are in the order of `_Joint`.
-        """
-        inward, outward, error = self._process.scales(theta)
-        at, up, down = self._process.outcomes(error * _LINE)
-        outcomes = np.array([at, (up - down) / (2 * _STEP), (up + down - 2 * at) / _STEP**2])
-        joint = self._process.joint(inward * _PLANE[0], outward * _PLANE[1])
-        at, up, down = joint[0], joint[1::2], joint[2::2]
-        by_inward, by_outward, _ = (up - down) / (2 * _STEP)
-        inward_twice, outward_twice, diagonal = (up + down - 2 * at) / _STEP**2
-        by_both = (diagonal - inward_twice - outward_twice) / 2
-        return outcomes, np.array([at, by_inward, by_outward, inward_twice, outward_twice, by_both])
+    def _joint(self, inward: Floats, outward: Floats) -> _Joint:
+        """Difference M for each movement group: `(groups, Z, Z)` each."""
+        rule = stencil(2)
+        on_inward, on_outward = np.exp(rule.offsets).T[..., None]
+        values = self._process.joint(inward * on_inward, outward * on_outward)
+        (inward_twice, by_both), (_, outward_twice) = rule.hessian(values)
+        return _Joint(values[0], *rule.gradient(values), inward_twice, outward_twice, by_both)
 
     def _carry(self, joint: Floats, vectors: Floats) -> Floats:
         """Return M v and uᵀ M, which multiply observer 1's u and 2's v: `(n, 2, T, Z)`.
@@ -88,14 +90,13 @@ class Derivatives:
     def __call__(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each record's probability L and ∇L / L, and the sum of count × ∇²L / L."""
         terms, local = self._terms, _Local(len(self._process.bins))
-        outcomes, joint = self._kernels(theta)
-        placed, placed_slope, placed_bend = outcomes[:, *terms.outcome]
+        inward, outward, error = self._process.scales(theta)
+        placed, joint = self._placed(error), self._joint(inward, outward)
         p = self._process.detection(theta)[terms.detection]
-        vectors, by_error = p * placed, p * placed_slope
+        vectors, by_error = p * placed.value, p * placed.by_error
         by_logit = vectors * (1 - p)
-        stacked = self._carry(joint, vectors)
-        carried = _Joint(*stacked)
-        term = _Joint(*np.einsum("jta,ta->jt", stacked[:, 0], vectors[0]))
+        carried = _Joint(*self._carry(np.array(joint), vectors))
+        term = _Joint(*(np.vecdot(vectors[0], onward) for onward, _ in carried))
         values = terms.total(term.value)
 
         def slopes(other: Floats) -> Floats:
@@ -115,7 +116,7 @@ class Derivatives:
 
         # An observer's error, with its own logits and with the other observer's logits and error.
         first_own, second_own = map(cells, carried.value * by_error * (1 - p))
-        other = cells(slopes(self._carry(joint[:1], by_error)[0]))
+        other = cells(slopes(*self._carry(joint.value[None], by_error)))
         half[:, local.first_error, local.first_logits] = first_own
         half[:, local.first_error, local.second_logits] = other[:, local.second_logits]
         half[:, local.second_error, local.first_logits] = other[:, local.first_logits]
@@ -125,12 +126,12 @@ class Derivatives:
         half[:, local.outward, local.logits_and_errors] = cells(slopes(carried.by_outward))
         half[:, local.outward, local.inward] = cells(term.by_both[:, None]).ravel()
         logits_twice = gradient[:, local.logits] * np.hstack([*(1 - 2 * p)])
-        errors_twice = np.einsum("ota,ota->to", carried.value, p * placed_bend)
+        errors_twice = np.einsum("ota,ota->to", carried.value, p * placed.by_error_twice)
         twice = logits_twice, errors_twice, term.by_inward_twice, term.by_outward_twice
         diagonal = np.arange(local.count)
         half[:, diagonal, diagonal] = cells(np.column_stack(twice)) / 2
         pairs = self._by_cell(np.einsum("ta,tb->tab", weight * by_logit[0], by_logit[1]))
-        by_cell = _Joint(*joint).value[np.tile(self._process.movement_group, 3)]
+        by_cell = joint.value[np.tile(self._process.movement_group, 3)]
         half[:, local.first_logits, local.second_logits] = pairs * by_cell
         flat = self._cell_map.reshape(-1, len(theta))
         curvature = flat.T @ (half @ self._cell_map).reshape(flat.shape)

@@ -80,12 +80,8 @@ class BinnedFit(Fit):
 
     def simulate(self, *, seed: int | np.random.Generator | None = None) -> Sightings:
         """Survey the estimated population again. Each group copies the covariates of one seen."""
-        theta, likelihood = self.optimum.theta, self._likelihood
-        weight, rng = (
-            likelihood.weights(theta)[likelihood.index],
-            random_generator(seed),
-        )
-        return simulation.from_fit(self._groups, likelihood.process, theta, weight, rng)
+        theta, process, rng = self.optimum.theta, self._likelihood.process, random_generator(seed)
+        return simulation.from_fit(self._groups, process, theta, self._abundance.weight, rng)
 
     def check_bootstrap(self, kind: str) -> None:
         super().check_bootstrap(kind)

@@ -233,7 +233,8 @@ class Model:
         if density is None:
             if frequencies or isinstance(groups, Sightings):
                 raise ModelError("Give a value for density.")
-            return simulation.from_values(model, groups, distance_unit, free, rng)
+            detections = simulation.detect(model, groups, distance_unit, free, rng)
+            return Sightings(detections, distance_unit=distance_unit)
         design = read_transects(groups)
         return simulation.from_density(
             model, design, density, frequencies or {}, distance_unit, free, rng

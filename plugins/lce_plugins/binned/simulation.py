@@ -1,6 +1,6 @@
 """Simulates a survey group by group. It uses none of the likelihood's sums."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -111,17 +111,6 @@ def searched_width(model: "Model") -> float:
     return model.sides * _bins(model).strip_width
 
 
-def from_values(
-    model: "Model",
-    groups: pd.DataFrame,
-    unit: str,
-    values: Mapping[str, Any],
-    rng: np.random.Generator,
-) -> Sightings:
-    """See `Model.simulate`."""
-    return Sightings(_survey(model, groups, unit, values, rng), distance_unit=unit)
-
-
 def from_density(
     model: "Model",
     design: Sightings,
@@ -140,12 +129,11 @@ def from_density(
                 f"To simulate '{name}', give each value's share: frequencies={{'{name}': "
                 f"{{1: 0.7, 0: 0.3}}}}, or --shares {name}=1:0.7,0:0.3."
             )
-    arguments = design.arguments()
-    arguments.update(detections=_survey(model, groups, unit, values, rng), distance_unit=unit)
-    return Sightings(**arguments)
+    detections = detect(model, groups, unit, values, rng)
+    return Sightings(**design.arguments() | {"detections": detections, "distance_unit": unit})
 
 
-def _survey(
+def detect(
     model: "Model",
     groups: pd.DataFrame,
     unit: str,
@@ -189,8 +177,7 @@ def from_fit(
 ) -> Sightings:
     """Survey the population that a fit implies. Each group stands for `weight` in the strip."""
     model, sightings = process.model, groups.sightings
-    keys: Sequence[Any] = (groups.kind, groups.sizes, pd.factorize(groups.labels(model.by))[0])
-    order = np.lexsort(keys)
+    order = np.lexsort([groups.kind, groups.sizes, pd.factorize(groups.labels(model.by))[0]])
     kind = groups.kind[order]
     parent, recorded = _observe(process, theta, kind, weight[order], rng)
     edges = groups.bins.edges_in(sightings.distance_factor)
@@ -208,5 +195,4 @@ def from_fit(
     kept = [name for name, (a, b) in codes.items() if name in covariates(model) or (a == b).all()]
     originals = groups.rows[order[parent]]
     rows = frame[kept].iloc[both_rows(originals, count)]
-    arguments["detections"] = _detections(rows, recorded, edges)
-    return Sightings(**arguments)
+    return Sightings(**arguments | {"detections": _detections(rows, recorded, edges)})

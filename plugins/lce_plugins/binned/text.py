@@ -108,14 +108,14 @@ def warnings(fit: "BinnedFit", groups: "Groups", likelihood: "Likelihood") -> li
         found += fit.own_population().lone_transect_warnings()
     if not fit.converged:
         return found
-    weights, largest = likelihood.weights(theta), likelihood.largest_chance(theta)
+    weights, largest = fit.own_population().weight, likelihood.largest_chance(theta)
     if largest > 1.005:
         found.append(
             "The fitted dependence is negative, and makes the probability of a record as high as "
             f"{largest:.2f}, which is impossible and biases abundance low. Use "
             "dependence='none'."
         )
-    heavy = weights[likelihood.index] > _HEAVY
+    heavy = weights > _HEAVY
     if heavy.any():
         found.append(
             f"{fit.data.where(groups.rows[heavy])}: so unlikely to be detected that one group "
@@ -138,8 +138,7 @@ def _share_at_edge(process: "Process", theta: Floats) -> float:
 
 def notes(fit: "BinnedFit", groups: "Groups") -> list[str]:
     """Return what else a reader should know."""
-    found = [note for note in fit.data.notes if note not in fit.data.warnings]
-    found += groups.notes
+    found = [*fit.data.notes, *groups.notes]
     if not groups.kinds.moving.any():
         found.append("No group was moving, so the model has measurement error but no movement.")
     if fit.params.get("move_in", 0.0) > groups.bins.edges[-1]:

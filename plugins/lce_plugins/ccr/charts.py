@@ -20,7 +20,7 @@ def gap_chart(palm: Palm, theta: Floats) -> Chart:
     level = rate * rings.exposure / rings.n_pairs
     chance = np.diff([level * rings.by_chance(edge) for edge in edges])
     duplicates = np.diff(erf(edges / (math.sqrt(2) * sd))) * q * len(rings) / 2
-    counts, middle = np.diff([0, *map(rings.count, edges[1:])]), (edges[1:] + edges[:-1]) / 2
+    counts, middle = np.histogram(rings.gaps(edges[-1]), edges)[0], (edges[1:] + edges[:-1]) / 2
     bars = pd.DataFrame({"left": edges[:-1], "right": edges[1:], "y": counts})
     return Chart(
         title="Gaps between detections",

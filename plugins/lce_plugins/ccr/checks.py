@@ -31,7 +31,7 @@ def doubts(palm: Palm, theta: Floats) -> list[str]:
             "between duplicates, so the estimates are unstable. Widen it, or leave it out."
         )
     chance = rings.by_chance(1.5 * sd)
-    if rings.count(1.5 * sd) - chance < _EXCESS * math.sqrt(chance + 1):
+    if len(rings.gaps(1.5 * sd)) - chance < _EXCESS * math.sqrt(chance + 1):
         found.append(
             "Close pairs are hardly more common than chance would make them, so these data say "
             "little about duplicates, or density. Check the positions and the lag."

@@ -104,22 +104,16 @@ class CCRFit(lce.Fit):
         )
         return found.replicates.to_numpy()
 
-    def _spread(self, function: Callable[[Floats], Floats], level: float) -> Floats:
-        """The standard error and percentile limits of a function of `theta`: `(3, ...)`."""
-        if not 0 < level < 1:
-            raise lce.ModelError(
-                f"A confidence level lies between 0 and 1, such as 0.95; not {level}."
-            )
-        if len(self._draws) < max(2, self.model.replicates / 2):
-            return np.full((3, *function(self.optimum.theta[None]).shape[1:]), np.nan)
-        draws = function(self._draws)
-        limits = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
-        return np.array([draws.std(axis=0, ddof=1), *limits])
-
     def compute_estimate(self, estimand: Estimand, interval: str, level: float) -> lce.Estimate:
         value = estimand.function(self.optimum.theta[None])[0]
-        se, lower, upper = self._spread(estimand.function, level)
-        return lce.Estimate(value, se, lower, upper, estimand.unit)
+        enough = len(self._draws) >= self.model.replicates / 2
+        return lce.Bootstrap(
+            kind="parametric",
+            seed=self.model.seed,
+            replicates=pd.DataFrame({"value": estimand.function(self._draws) if enough else []}),
+            failures={},
+            original={"value": lce.Estimate(value, unit=estimand.unit)},
+        ).estimate("value", level=level)
 
     def uncertainty(self, interval: str) -> tuple[Optimum, float]:
         if len(self._draws) < 2:

@@ -130,7 +130,7 @@ class Palm:
         """The gaps that could be those of duplicates, or None if there are too many to hold."""
         reach = _REACH * sd
         if reach > self._listed:
-            if self.rings.n_pairs > _MAX_PAIRS and self.rings.count(reach, same=True) > _MAX_PAIRS:
+            if self.rings.n_pairs > _MAX_PAIRS and self.rings.count(reach) > _MAX_PAIRS:
                 return None
             self._listed, self._gaps = 1.5 * reach, self.rings.gaps(1.5 * reach)
         return self._gaps[: np.searchsorted(self._gaps, reach, "right")]

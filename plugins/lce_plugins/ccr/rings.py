@@ -80,23 +80,17 @@ class Rings:
         stops = np.searchsorted(self._twice, self._key + limit[self._ring], "right")
         return np.asarray(np.maximum(stops, self._place + 1))
 
-    def count(self, distance: float, *, same: bool = False) -> int:
-        """Count the close pairs that could be one animal; or with `same`, all close pairs."""
-        stops = self._stops(distance)
-        ahead = stops - self._place - 1
-        if same or not self.labelled:
-            return int(ahead.sum())
-        total = np.concatenate([[0], np.cumsum(self._second_twice)])
-        seconds = total[stops] - total[self._place + 1]
-        return int(np.where(self._second, ahead - seconds, seconds).sum())
+    def count(self, distance: float) -> int:
+        """Count the pairs that are this close, whoever saw them."""
+        return int((self._stops(distance) - self._place - 1).sum())
 
     def by_chance(self, distance: float) -> float:
-        """What `count` would give if no two detections were of one animal."""
+        """How many `gaps` there would be if no two detections were of one animal."""
         share = 2 * self.counts @ np.minimum(self.radii, distance) / self.exposure
         return float(self.n_pairs * share / (2 if self.labelled else 1))
 
     def gaps(self, distance: float) -> Floats:
-        """List, in rising order, the gaps of the pairs that `count` counts."""
+        """List, in rising order, the gaps of the close pairs that could be one animal."""
         own, other = expand_ranges(self._place + 1, self._stops(distance))
         gaps = self._twice[other] - self._key[own]
         if self.labelled:

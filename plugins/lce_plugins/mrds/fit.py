@@ -26,15 +26,15 @@ from lce_framework.toolkit import (
     sum_by_transect,
     wald,
 )
-from lce_plugins.mrds import checks, refitting, search, simulation, text
+from lce_plugins.mrds import checks, search, simulation, text
 from lce_plugins.mrds.abundance import Abundance
-from lce_plugins.mrds.averages import Average, at_distances, widen
+from lce_plugins.mrds.averages import Average, at_distances
 from lce_plugins.mrds.charts import detection_chart
 from lce_plugins.mrds.curves import Curve
 from lce_plugins.mrds.likelihood import Likelihood
 from lce_plugins.mrds.methods import Observer
 from lce_plugins.mrds.monotone import Monotone
-from lce_plugins.mrds.multipliers import Multipliers, multipliers_of
+from lce_plugins.mrds.multipliers import Multipliers, multipliers_of, redrawn
 from lce_plugins.mrds.strip import Strip
 
 if TYPE_CHECKING:
@@ -134,32 +134,19 @@ class MRDSFit(Fit):
 
     # Probabilities of detection.
 
-    @functools.cached_property
-    def _averages(self) -> dict[str, tuple[Estimand, Average]]:
+    def derived_estimands(self) -> dict[str, Estimand]:
         likelihood, method = self.likelihood, self.likelihood.curves.method
-        curves: dict[str, Curve] = {
-            "average_p": lambda theta: likelihood.inclusion(theta)[..., None]
-        }
+        curves: dict[str, Curve] = {"average_p": likelihood.inclusion}
         for who in method.observers if method.histories else ():
             curves[_p0_name(who)] = functools.partial(likelihood.p0, who)
-
-        def reported(average: Average) -> tuple[Estimand, Average]:
-            return Estimand(lambda theta: average(theta)[:, 0], "logit"), average
-
-        return {name: reported(Average(c, likelihood.inclusion)) for name, c in curves.items()}
-
-    def derived_estimands(self) -> dict[str, Estimand]:
-        return {name: estimand for name, (estimand, _) in self._averages.items()}
+        return {k: Estimand(Average(v, likelihood.inclusion), "logit") for k, v in curves.items()}
 
     def compute_estimate(self, estimand: Estimand, interval: str, level: float) -> Estimate:
         found = super().compute_estimate(estimand, interval, level)
-        for own, average in self._averages.values():
-            if own is estimand:
-                names = ("estimate", "se", "lower", "upper")
-                variance = average.sampling_variance(self.optimum.theta)[0]
-                wider = widen({n: np.asarray(getattr(found, n)) for n in names}, variance, level)
-                return attrs.evolve(found, **{name: float(wider[name]) for name in names})  # type: ignore[arg-type]
-        return found
+        if not isinstance(estimand.function, Average):
+            return found
+        wider = estimand.function.widen(attrs.asdict(found), self.optimum.theta, level)
+        return attrs.evolve(found, se=wider["se"], lower=wider["lower"], upper=wider["upper"])
 
     def average_p(self, *, interval: str | None = None, level: float = 0.95) -> Estimate:
         """Return the probability that an object anywhere in the strip is counted."""
@@ -194,8 +181,9 @@ class MRDSFit(Fit):
         strip = self.announce().likelihood.sample.strip
         x = distances_in(distances, strip.unit, "distances")
         average = at_distances(self.likelihood, x, observer, covariates or {})
-        found = wald(average, "logit", self.optimum, level)
-        found = widen(found, average.sampling_variance(self.optimum.theta), level)
+        found = average.widen(
+            wald(average, "logit", self.optimum, level), self.optimum.theta, level
+        )
         return pd.DataFrame(found, index=pd.Index(x, name=f"distance ({strip.unit})"))
 
     # Abundance.
@@ -254,7 +242,14 @@ class MRDSFit(Fit):
 
     def replicate(self, kind: str, rng: np.random.Generator) -> "MRDSFit":
         data = self.data.resample(rng) if kind == "transect" else self.simulate(seed=rng)
-        return refitting.replicate(self, data, rng)
+        # The strip must not follow the new data's largest distance.
+        strip = self.likelihood.sample.strip
+        edges = [f"{edge:.17g} {strip.unit}" for edge in strip.edges]
+        bins = edges if strip.binned else None
+        fixed = self.model.fixed | self.parameters.draw_external(rng)
+        model = attrs.evolve(self.model, fixed=fixed, left=edges[0], width=edges[-1], bins=bins)
+        new = model._fit_like(self, data)
+        return attrs.evolve(new, multipliers=redrawn(self.multipliers, rng))
 
     def goodness_of_fit(
         self,

@@ -29,16 +29,19 @@ _BATCH = 200_000
 _FEW_COORDINATES = 8  # Up to this many, it is quicker to difference each likelihood by itself.
 
 
-@attrs.frozen(kw_only=True, eq=False, slots=False)
+@attrs.frozen(eq=False, slots=False)
 class Likelihood:
     """A model and its sample. The integrals over distance use `panels` equal panels.
 
-    `objects` are the counted objects, on which abundance rests.
+    `objects` are the counted objects, on which abundance rests. `kinds` has one of each kind
+    that has a curve of its own, and `kind` gives each object's place there.
     """
 
     curves: Curves
     sample: Sample
     objects: Objects
+    kinds: Objects
+    kind: Ints
     panels: int
 
     @classmethod
@@ -79,7 +82,8 @@ class Likelihood:
                     f"{strip.width:g} {strip.unit}, which rules out log(distance) and a spline "
                     f"without lower_bound and upper_bound. At those two distances: {error}"
                 ) from None
-        return cls(curves=curves, sample=sample, objects=objects, panels=panels)
+        kinds, kind = objects.kinds(curves.shape_covariates)
+        return cls(curves, sample, objects, kinds, kind, panels)
 
     @functools.cached_property
     def distance(self) -> Floats:
@@ -106,20 +110,6 @@ class Likelihood:
         return np.asarray(self._history_terms(theta).sum(axis=1))
 
     # The distances.
-
-    @functools.cached_property
-    def _kinds(self) -> tuple[Objects, Ints]:
-        return self.objects.kinds(self.curves.shape_covariates)
-
-    @property
-    def kinds(self) -> Objects:
-        """One object of each kind that has a curve of its own."""
-        return self._kinds[0]
-
-    @property
-    def kind(self) -> Ints:
-        """Each object's row in the result of `integrals`."""
-        return self._kinds[1]
 
     def integrals(self, strip: Strip, panels: int) -> Curve:
         """The integral of the shape over each bin, for each kind of object: `(n, kinds, bins)`."""
@@ -244,14 +234,14 @@ class Likelihood:
         return self.curves.conditional(self.objects, ON_LINE)
 
     def p0(self, observer: Observer, theta: Floats) -> Floats:
-        """Return each counted object's probability on the line: `(n, objects, 1)`."""
-        return chance(self._on_line(theta), observer)
+        """Return each counted object's probability on the line: `(n, objects)`."""
+        return chance(self._on_line(theta), observer)[..., 0]
 
     def inclusion(self, theta: Floats) -> Floats:
         """Return each counted object's probability of being counted, anywhere in the strip."""
         method = self.curves.method
         mean = self._integrals(theta).sum(axis=-1)[:, self.kind] / self.sample.strip.size
-        height = self.p0(method.observers[0], theta)[..., 0] if method.point_independent else 1
+        height = self.p0(method.observers[0], theta) if method.point_independent else 1
         return np.asarray(height * mean)
 
     def check_key(self, theta: Floats) -> None:

@@ -23,12 +23,11 @@ from lce_framework.toolkit import (
 )
 from lce_plugins.mrds import search, simulation
 from lce_plugins.mrds.abundance import ENCOUNTERS, check_variance
-from lce_plugins.mrds.adjustments import as_orders
+from lce_plugins.mrds.adjustments import as_orders, candidate_orders
 from lce_plugins.mrds.fit import MRDSFit
 from lce_plugins.mrds.likelihood import Likelihood
 from lce_plugins.mrds.multipliers import Multipliers, as_multipliers, multipliers_of
 from lce_plugins.mrds.parts import DEFAULTS, Parts
-from lce_plugins.mrds.refitting import best_fit
 from lce_plugins.mrds.sample import with_transect
 from lce_plugins.mrds.strip import Strip
 
@@ -120,7 +119,41 @@ class Model:
 
     def fit(self, sightings: Sightings, /, *, start: Mapping[str, Any] | None = None) -> MRDSFit:
         """Estimate the parameters. Starting values come from the data, and `start` adds more."""
-        return best_fit(MRDSFit.of, self, self._prepared(sightings), start or {}).announce()
+        return self._best_fit(self._prepared(sightings), start or {}).announce()
+
+    def _best_fit(self, data: Sightings, start: Mapping[str, Any]) -> MRDSFit:
+        """Fit the model. If it leaves the orders open, add terms for as long as AIC falls."""
+
+        def fitted(chosen: Model) -> MRDSFit:
+            likelihood = Likelihood.of(chosen, data, search.FIRST_PANELS)
+            found = search.search(likelihood, search.starting_points(likelihood, start))
+            return MRDSFit.of(self, data, *found)
+
+        best = fitted(self)
+        if self.adjustment is None or self.orders is not None:
+            return best
+        flat_key = not best.likelihood.curves.key_names
+        for orders in candidate_orders(self.adjustment, flat_key):
+            try:
+                trial = fitted(attrs.evolve(self, orders=orders))
+            except ModelError:  # There are too few bins for these terms, or they give no estimate.
+                break
+            if not (trial.converged and trial.identifiable and trial.aic < best.aic):
+                break
+            best = trial
+        return best
+
+    def _fit_like(self, fit: MRDSFit, data: Sightings) -> MRDSFit:
+        """Fit a replicate of a bootstrap, if possible from the original estimates."""
+        likelihood = Likelihood.of(self, data, fit.likelihood.panels)
+        own = likelihood.curves.parameters
+        if set(own.coefficients()) != set(fit.parameters.coefficients(*own.parameters)):
+            raise ModelError("the replicate lacks a level of a covariate")
+        if not self.adjustment:  # With one there are often several maxima, and orders may change.
+            new = MRDSFit.of(self, data, *search.search(likelihood, [own.point(fit.params)]))
+            if not (new.flags or new.at_boundary):
+                return new
+        return self._best_fit(data, {})
 
     def _prepared(self, data: Sightings) -> Sightings:
         """Apply `bins` and `transect` to sightings. The likelihood refuses other kinds of data."""

@@ -84,20 +84,14 @@ def from_fit(abundance: "Abundance", rng: np.random.Generator) -> Sightings:
             like[new] = rng.choice(own, new.sum(), p=weights[own] / weights[own].sum())
         place = {"transect": data.transects["transect"].to_numpy()[transect]}
     else:
-        _check_number(weights.sum())
+        if not weights.sum() < _MOST_OBJECTS:
+            raise ModelError(f"The fit implies {weights.sum():.3g} objects, too many to simulate.")
         like = rng.choice(len(weights), round(weights.sum()), p=weights / weights.sum())
     x = strip.scatter(len(like), rng)
     frames = [t.frame.iloc[like].assign(distance=x, **place) for t in likelihood.objects.rows]
     objects = _objects(frames, bool(likelihood.curves.method.histories))
     trials = sample.detected[-1].sum() / sample.detected[0].sum()
     return _survey(data, likelihood.curves, abundance.optimum.theta, strip, objects, trials, rng)
-
-
-def _check_number(expected: float) -> None:
-    if not expected < _MOST_OBJECTS:
-        raise ModelError(
-            f"That is {expected:.3g} objects, too many to simulate. Check the density and units."
-        )
 
 
 def _objects(frames: list[pd.DataFrame], seated: bool) -> Objects:
@@ -161,6 +155,4 @@ def _survey(
             block["observer"] = frame["observer"]
         blocks.append(block if design.has_effort else block.drop(columns="transect"))
     detections = pd.concat(blocks, ignore_index=True)
-    arguments = design.arguments()
-    arguments.update(detections=detections, distance_unit=strip.unit)
-    return Sightings(**arguments)
+    return Sightings(**design.arguments() | {"detections": detections, "distance_unit": strip.unit})
