@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from lce_framework.base.arrays import Bools, Floats, Ints, distinct, expand_ranges, matrix, vector
 from lce_framework.base.counts import as_whole, check_count, random_generator
-from lce_framework.base.errors import suggest
+from lce_framework.base.errors import one_of, suggest
 from lce_framework.base.lazy import Deferred, lazy_exports
 from lce_framework.base.mappings import Frequencies, as_mapping
 from lce_framework.base.quadrature import gauss_legendre
@@ -218,6 +218,7 @@ __all__ = [
     "model_options",
     "neighbours",
     "objective_from_values",
+    "one_of",
     "option_group",
     "parse_formula",
     "parse_quantity",

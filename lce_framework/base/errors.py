@@ -3,8 +3,9 @@
 import difflib
 import importlib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from types import ModuleType
+from typing import Any
 
 
 class LCEError(Exception):
@@ -52,6 +53,17 @@ def suggest(name: str, known: Iterable[str]) -> str:
     near = difflib.get_close_matches(name, choices)
     guess = f"Did you mean {' or '.join(map(repr, near))}? " if near else ""
     return f"{guess}Known: {', '.join(choices) or 'none'}."
+
+
+def one_of(*choices: object) -> Callable[[object, Any, object], None]:
+    """Return an attrs validator for an option that has a few choices."""
+
+    def validate(_: object, attribute: Any, value: object) -> None:
+        if value not in choices:
+            offered = suggest(str(value), (str(each) for each in choices if each is not None))
+            raise ModelError(f"{attribute.name} cannot be {value!r}. {offered}")
+
+    return validate
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

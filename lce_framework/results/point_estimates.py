@@ -2,7 +2,7 @@
 
 import abc
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 import attrs
@@ -44,9 +44,29 @@ class PointEstimates(abc.ABC):
         """Return what `summary` shows."""
         return self.parameters.estimands()
 
-    def derived_estimands(self) -> dict[str, Estimand]:
-        """Return what `derived` shows."""
+    def derived_values(self, values: Mapping[str, Floats]) -> dict[str, tuple[Floats, str]]:
+        """Return positive quantities and their units, from each parameter's values `(n,)`."""
         return {}
+
+    def derived_estimands(self) -> dict[str, Estimand]:
+        """Return what `derived` shows: by default, from `derived_values`."""
+        own, theta = self.parameters, self.optimum.theta
+
+        def derive(points: Floats, group: int = 0) -> dict[str, tuple[Floats, str]]:
+            values = {name: own.group_values(points, name)[:, group] for name in own.parameters}
+            return self.derived_values(values)
+
+        def function(name: str) -> Callable[[Floats], Floats]:
+            return lambda points: np.broadcast_to(derive(points)[name][0], len(points))
+
+        # Show only what is estimated, and is one number for the whole survey.
+        two_points = np.array([theta, theta + np.linspace(0.1, 0.2, len(theta))])
+        first, last = derive(two_points), derive(two_points, -1)
+        return {
+            name: Estimand(function(name), "log", unit)
+            for name, (value, unit) in first.items()
+            if np.ptp(value) > 0 and np.array_equal(value, last[name][0])
+        }
 
     def own_warnings(self) -> list[str]:
         """Return this model's own reasons to distrust the fit. By default, those of the data."""

@@ -166,29 +166,12 @@ class SurveyFit(Fit):
         theta = self.optimum.theta
         return super().params | {n: self.parameters.group_values(theta, n).item() for n in tilts}
 
-    def derived_estimands(self) -> dict[str, Estimand]:
-        parts, parameters = self.problem.conditions.parts, self.parameters
-        lag = typical_lag(self.data)
-
-        def derive(theta: Floats, first: int = 0) -> dict[str, tuple[Floats, str]]:
-            values = {n: parameters.group_values(theta, n)[:, first] for n in parameters.parameters}
-            found = parts.availability.derived(values) | parts.movement.derived(values, lag)
-            if "empty" in values:
-                found["mean_density"] = (1 - values["empty"]) * values["density"], "per km2"
-            return found
-
-        def function(name: str) -> Callable[[Floats], Floats]:
-            return lambda theta: np.broadcast_to(derive(theta)[name][0], len(theta))
-
-        # Show only what is estimated, and is one number for the whole survey.
-        theta = self.optimum.theta
-        points = np.array([theta, theta + np.linspace(0.1, 0.2, len(theta))])
-        first, last = derive(points), derive(points, -1)
-        return {
-            name: Estimand(function(name), "log", unit)
-            for name, (value, unit) in first.items()
-            if np.ptp(value) > 0 and np.array_equal(value, last[name][0])
-        }
+    def derived_values(self, values: Mapping[str, Floats]) -> dict[str, tuple[Floats, str]]:
+        parts, lag = self.problem.conditions.parts, typical_lag(self.data)
+        found = parts.availability.derived(values) | parts.movement.derived(values, lag)
+        if "empty" in values:
+            found["mean_density"] = (1 - values["empty"]) * values["density"], "per km2"
+        return found
 
     def transect_scores(self) -> pd.DataFrame:
         names = pd.unique(self.data.design.column("stratum"))

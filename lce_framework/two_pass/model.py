@@ -10,7 +10,7 @@ import pandas as pd
 
 from lce_framework.base.arrays import Floats
 from lce_framework.base.counts import as_whole, random_generator
-from lce_framework.base.errors import ModelError, warn
+from lce_framework.base.errors import ModelError, one_of, warn
 from lce_framework.base.mappings import Frequencies, as_mapping
 from lce_framework.base.units import Quantity, parse_quantity
 from lce_framework.components.availability import Availability
@@ -80,7 +80,7 @@ class Model:
     empty_habitat: bool | Quantity = False
     d_max: Quantity | None = None
     by: str = "stratum"
-    sides: int = attrs.field(default=2, converter=as_whole)
+    sides: int = attrs.field(default=2, converter=as_whole, validator=one_of(1, 2))
     registry: Registry | None = attrs.field(default=None, repr=False, eq=False)
 
     #: The class of its fits, for a subclass to replace.
@@ -96,8 +96,6 @@ class Model:
                 )
         if self.dives is not None and "tau" in self.fixed | self.formulas:
             raise ModelError("A dive record takes the place of tau. Leave out one of them.")
-        if self.sides not in (1, 2):
-            raise ModelError(f"sides is 1 or 2, not {self.sides!r}.")
         if self.sides == 1 and self.across:
             raise ModelError(
                 "A model of positions across the line, such as circle-back, needs both sides. For "

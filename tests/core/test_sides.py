@@ -48,5 +48,5 @@ def test_what_contradicts_one_side_is_refused(both):
         MODEL.fit(both)
     with pytest.raises(lce.ModelError, match="needs both sides"):
         attrs.evolve(MODEL, across=True)
-    with pytest.raises(lce.ModelError, match="sides is 1 or 2"):
+    with pytest.raises(lce.ModelError, match="sides cannot be"):
         attrs.evolve(MODEL, sides=3)

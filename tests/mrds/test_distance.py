@@ -134,7 +134,7 @@ def test_aic_chooses_orders_which_are_saved_and_chosen_again(data, plain, tmp_pa
         ({"adjustment": "hermite", "orders": (3,)}, "even orders"),
         ({"adjustment": "cosine", "orders": (2, 2)}, "different whole numbers"),
         ({"adjustment": "cosine", "method": "io.fi"}, "no key function"),
-        ({"encounter": "O3"}, "no encounter"),
+        ({"encounter": "O3"}, "encounter cannot be"),
         ({"multipliers": {"availability": 40}}, "not a percentage"),
         ({"multipliers": {"avail": 0.4}}, "availability"),
         ({"multipliers": {"dung_rate": 25}}, "decay_time"),

@@ -42,7 +42,7 @@ def serial():
         ({"left": "-5 m"}, "negative"),
         ({"bins": ["0 m", "9 m", "5 m"]}, "rising order"),
         ({"bins": 5}, "must list edges"),
-        ({"variance": "R3"}, "no variance"),
+        ({"variance": "R3"}, "variance cannot be"),
     ],
 )
 def test_a_bad_choice_is_refused_before_any_data(options, message):

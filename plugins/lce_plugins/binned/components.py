@@ -21,9 +21,10 @@ from lce_framework.toolkit import (
     Values,
     as_edges,
     as_whole,
+    one_of,
 )
 from lce_plugins.binned.bins import Bins, check_latent
-from lce_plugins.binned.kernels import KERNELS, Kernel, error_matrix, movement_matrix, one_of, scale
+from lce_plugins.binned.kernels import KERNELS, Kernel, error_matrix, movement_matrix, scale
 
 BIN = "distbin"
 

@@ -1,13 +1,13 @@
 """The movement and measurement kernels, which the components and the matched model share."""
 
-from collections.abc import Callable, Collection
-from typing import Any, Literal, TypeAlias
+from collections.abc import Collection
+from typing import Literal, TypeAlias
 
 import attrs
 import numpy as np
 
 from lce_framework import ModelError, Parameter
-from lce_framework.toolkit import Floats, Quantity, parse_quantity, suggest
+from lce_framework.toolkit import Floats, Quantity, parse_quantity
 from lce_plugins.binned.bins import Bins
 
 Kernel: TypeAlias = Literal["laplace", "gaussian"]
@@ -18,17 +18,6 @@ _MEANINGS = {
     "error": "scale of the error in a recorded distance",
 }
 _NO_SPREAD = 1e-120  # Stands for a scale of 0, in km.
-
-
-def one_of(*choices: object) -> Callable[[object, "attrs.Attribute[Any]", object], None]:
-    """Return a validator for an option that has a few choices."""
-
-    def validate(_: object, attribute: "attrs.Attribute[Any]", value: object) -> None:
-        if value not in choices:
-            offered = suggest(str(value), map(str, choices))
-            raise ModelError(f"{attribute.name} cannot be {value!r}. {offered}")
-
-    return validate
 
 
 @attrs.frozen

@@ -20,6 +20,7 @@ from lce_framework.toolkit import (
     check_choices,
     expected_groups,
     label,
+    one_of,
     parse_quantity,
     random_generator,
     read_transects,
@@ -30,7 +31,7 @@ from lce_plugins.binned.bins import Bins, check_latent
 from lce_plugins.binned.curve import Curve
 from lce_plugins.binned.fit import BinnedFit
 from lce_plugins.binned.groups import Groups, covariates
-from lce_plugins.binned.kernels import KERNELS, Kernel, one_of
+from lce_plugins.binned.kernels import KERNELS, Kernel
 from lce_plugins.binned.likelihood import Likelihood
 from lce_plugins.binned.process import OF_GROUPS, SCALES, Process, model_parameters
 from lce_plugins.binned.search import search
@@ -105,9 +106,7 @@ class Model:
     covered_area: Quantity | None = None
     starts: str = attrs.field(default="several", validator=one_of(*STARTS))
     floors: bool = attrs.field(default=False, validator=one_of(True, False))
-    variance: str | None = attrs.field(
-        default=None, validator=attrs.validators.optional(one_of(*VARIANCES))
-    )
+    variance: str | None = attrs.field(default=None, validator=one_of(None, *VARIANCES))
     fixed_se: dict[str, Quantity] = attrs.field(default=None, converter=as_mapping)
     registry: Registry | None = attrs.field(default=None, repr=False, eq=False)
 

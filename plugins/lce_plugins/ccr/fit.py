@@ -20,6 +20,7 @@ from lce_framework.toolkit import (
     Objective,
     Optimum,
     Region,
+    Values,
     choose_seed,
     gap_tests,
     objective_from_values,
@@ -65,22 +66,9 @@ class CCRFit(lce.Fit):
         hidden = self.model._tag_errors
         return {name: each for name, each in super().estimands().items() if name not in hidden}
 
-    def derived_estimands(self) -> dict[str, Estimand]:
-        palm = self._palm
-
-        def derive(theta: Floats) -> dict[str, tuple[Floats, str]]:
-            values, parts = palm.values(theta), palm.parts
-            return parts.availability.derived(values) | parts.movement.derived(values, palm.lag)
-
-        def function(name: str) -> Callable[[Floats], Floats]:
-            return lambda theta: derive(theta)[name][0]
-
-        two_points = derive(self.optimum.theta + np.array([[0.0], [0.1]]))
-        return {
-            name: Estimand(function(name), "log", unit)
-            for name, (value, unit) in two_points.items()
-            if np.ptp(value) > 0
-        }
+    def derived_values(self, values: Values) -> dict[str, tuple[Floats, str]]:
+        parts = self._palm.parts
+        return parts.availability.derived(values) | parts.movement.derived(values, self._palm.lag)
 
     # The bootstrap.
 

@@ -16,6 +16,7 @@ from lce_framework.toolkit import (
     as_whole,
     check_count,
     choose_seed,
+    one_of,
     parse_quantity,
     with_sides,
 )
@@ -54,7 +55,7 @@ class Model:
     availability: str = "inout_dive"
     dives: lce.Dives | None = None
     radius: Quantity | None = None
-    observers: str = "known"
+    observers: str = attrs.field(default="known", validator=one_of("known", "unknown"))
     replicates: int = attrs.field(default=299, converter=as_whole)
     seed: int = attrs.field(default=0, converter=choose_seed)
     by: str = "stratum"
@@ -63,8 +64,6 @@ class Model:
     registry: lce.Registry | None = attrs.field(default=None, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
-        if self.observers not in ("known", "unknown"):
-            raise lce.ModelError(f"observers is 'known' or 'unknown', not {self.observers!r}.")
         check_count("replicates", self.replicates, MIN_REPLICATES)
         if self._radius is not None and self._radius <= 0:
             raise lce.ModelError(f"radius must be above 0, not {self.radius!r}.")

@@ -18,6 +18,7 @@ from lce_framework.toolkit import (
     Table,
     as_whole,
     check_count,
+    one_of,
     parse_quantity,
     random_generator,
     suggest,
@@ -36,10 +37,6 @@ _VALUES = (
     Parameter("shift_along", "identity", dimension="length", default=0.0),
     Parameter("shift_across", "identity", dimension="length", default=0.0),
 )
-_CHOICES = {
-    "dives": ("independent", "exponential", "normal"),
-    "movement": ("gamma", "fixed", "diffusion"),
-}
 _QUANTITIES: dict[str, Any] = {
     **dict.fromkeys(("lag_spread", "dive_cycle", "time_error"), "time"),
     **dict.fromkeys(("track_error", "avoidance", "link_distance", "distance_error"), "length"),
@@ -77,10 +74,12 @@ class Simulator:
     dead_time: Quantity | None = "5 min"
     lag_spread: Quantity = 0.0
     track_error: Quantity = 0.0
-    dives: str = "independent"
+    dives: str = attrs.field(
+        default="independent", validator=one_of("independent", "exponential", "normal")
+    )
     dive_cycle: Quantity = "60 s"
     dive_cv: float = 0.5
-    movement: str = "gamma"
+    movement: str = attrs.field(default="gamma", validator=one_of("gamma", "fixed", "diffusion"))
     avoidance: Quantity = 0.0
     linked: int = attrs.field(default=0, converter=as_whole)
     link_distance: Quantity = "250 m"
@@ -88,9 +87,6 @@ class Simulator:
     distance_error: Quantity = 0.0
 
     def __attrs_post_init__(self) -> None:
-        for name, known in _CHOICES.items():
-            if (choice := getattr(self, name)) not in known:
-                raise ModelError(f"{name} cannot be {choice!r}. {suggest(str(choice), known)}")
         for name in _QUANTITIES:
             if self._number(name) < 0:
                 raise ModelError(f"{name} cannot be negative: {getattr(self, name)!r}.")

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from lce_framework import ModelError
-from lce_framework.toolkit import Counts, Floats, HorvitzThompson, Split, suggest, wald
+from lce_framework.toolkit import Counts, Floats, HorvitzThompson, Split, wald
 from lce_plugins.mrds.likelihood import Likelihood
 from lce_plugins.mrds.multipliers import RATES, Multipliers, product
 
 if TYPE_CHECKING:
     from lce_framework import Fit
     from lce_plugins.mrds.fit import MRDSFit
+    from lce_plugins.mrds.model import Model
 
 VARIANCES = {
     "innes": "the spread of estimated abundance among transects",
@@ -29,13 +30,6 @@ ENCOUNTERS = {
 }
 
 
-def check_variance(name: str) -> str:
-    """Check the name of an estimator of the encounter variance."""
-    if not isinstance(name, str) or name not in VARIANCES:
-        raise ModelError(f"There is no variance '{name}'. {suggest(str(name), VARIANCES)}")
-    return name
-
-
 @attrs.frozen(kw_only=True, eq=False, slots=False)
 class Abundance(HorvitzThompson):
     """Each counted object stands for one over its inclusion probability.
@@ -47,19 +41,19 @@ class Abundance(HorvitzThompson):
     multipliers: Multipliers
 
     @classmethod
-    def of(cls, fit: "MRDSFit", variance: str) -> "Abundance":
-        """Describe a fit's population, with a choice of encounter variance."""
+    def of(cls, fit: "MRDSFit", model: "Model") -> "Abundance":
+        """Describe a fit's population, with this model's choices for abundance."""
         sample = fit.likelihood.sample
         usual = "P3" if sample.strip.radial else "R2"
         return cls(
-            by=fit.model.by,
+            by=model.by,
             data=fit.data,
             optimum=fit.optimum,
             rows=sample.index[sample.counted],
-            width=sample.strip.searched(fit.model.sides),
-            encounter=fit.model.encounter or usual,
+            width=sample.strip.searched(model.sides),
+            encounter=model.encounter or usual,
             multipliers=fit.multipliers,
-            variance=check_variance(variance),
+            variance=model.variance,
             parameter_df=max(sample.counted.sum() - len(fit.optimum.theta), 1),
             likelihood=fit.likelihood,
         )

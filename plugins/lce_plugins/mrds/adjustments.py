@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import eval_hermitenorm
 
 from lce_framework import ModelError, Parameter
-from lce_framework.toolkit import Floats, as_whole, suggest
+from lce_framework.toolkit import Floats, as_whole
 
 _HIGHEST_ORDER, _MOST_CHOSEN = 20, 5
 
@@ -58,8 +58,6 @@ class Adjustment:
             if orders:
                 raise ModelError("orders need a series. Give adjustment='cosine' (--adjustment).")
             return None
-        if not isinstance(series, str) or series not in SERIES:
-            raise ModelError(f"There is no adjustment '{series}'. {suggest(str(series), SERIES)}")
         if any(order % SERIES[series].step for order in orders or ()):
             raise ModelError(f"A {series} series has only even orders, such as (4, 6).")
         return cls(series, orders) if orders else None

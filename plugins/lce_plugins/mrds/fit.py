@@ -190,7 +190,7 @@ class MRDSFit(Fit):
 
     @functools.cached_property
     def _abundance(self) -> Abundance:
-        return Abundance.of(self, self.model.variance)
+        return Abundance.of(self, self.model)
 
     def own_population(self) -> Abundance:
         return self._abundance
@@ -210,7 +210,10 @@ class MRDSFit(Fit):
         """
         population = self.announce()._abundance
         if variance:
-            population = Abundance.of(self, variance)
+            encounter = None if variance == "binomial" else self.model.encounter
+            population = Abundance.of(
+                self, attrs.evolve(self.model, variance=variance, encounter=encounter)
+            )
         if self.model.variance == "binomial" != population.variance:
             for message in population.lone_transect_warnings():
                 warnings.warn(message, LCEWarning, stacklevel=2)

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from lce_framework import ModelError
-from lce_framework.toolkit import Bools, Floats, Ints, suggest
+from lce_framework.toolkit import Bools, Floats, Ints
 
 #: Whose detections a probability is of.
 Observer: TypeAlias = Literal[1, 2, "either"]
@@ -83,10 +83,3 @@ METHODS = {"ds": Method("ds", "one observer, certain on the line", (), (1,))} | 
     for each in _DESIGNS
     for suffix, kind in (("", "point"), (".fi", "full"))
 }
-
-
-def find_method(name: str) -> Method:
-    """Return the method with this name."""
-    if not isinstance(name, str) or name not in METHODS:
-        raise ModelError(f"There is no method '{name}'. {suggest(str(name), METHODS)}")
-    return METHODS[name]

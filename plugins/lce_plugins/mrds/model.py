@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from lce_framework import Detection, Dives, ModelError, Parameter, Registry, Sightings
+from lce_framework import DataError, Detection, Dives, ModelError, Parameter, Registry, Sightings
 from lce_framework.toolkit import (
     Frequencies,
     Optimum,
@@ -17,15 +17,16 @@ from lce_framework.toolkit import (
     as_mapping,
     as_whole,
     expected_groups,
+    one_of,
     random_generator,
     read_transects,
-    suggest,
 )
 from lce_plugins.mrds import search, simulation
-from lce_plugins.mrds.abundance import ENCOUNTERS, check_variance
-from lce_plugins.mrds.adjustments import as_orders, candidate_orders
+from lce_plugins.mrds.abundance import ENCOUNTERS, VARIANCES
+from lce_plugins.mrds.adjustments import SERIES, as_orders, candidate_orders
 from lce_plugins.mrds.fit import MRDSFit
 from lce_plugins.mrds.likelihood import Likelihood
+from lce_plugins.mrds.methods import METHODS
 from lce_plugins.mrds.multipliers import Multipliers, as_multipliers, multipliers_of
 from lce_plugins.mrds.parts import DEFAULTS, Parts
 from lce_plugins.mrds.sample import with_transect
@@ -68,7 +69,7 @@ class Model:
         registry: Where the key is found by name. By default, the installed plugins.
     """
 
-    method: str = "io"
+    method: str = attrs.field(default="io", validator=one_of(*METHODS))
     mark_recapture: str | None = DEFAULTS["mark_recapture"]
     key: str | Detection | None = DEFAULTS["key"]
     scale: str | None = DEFAULTS["scale"]
@@ -77,18 +78,18 @@ class Model:
     bins: tuple[Quantity, ...] | None = attrs.field(
         default=None, converter=attrs.converters.optional(as_edges)
     )
-    variance: str = "innes"
+    variance: str = attrs.field(default="innes", validator=one_of(*VARIANCES))
     fixed: dict[str, Any] = attrs.field(default=None, converter=as_mapping)
     formulas: dict[str, str] = attrs.field(default=None, converter=as_mapping)
     by: str = "stratum"
-    sides: int = attrs.field(default=2, converter=as_whole)
+    sides: int = attrs.field(default=2, converter=as_whole, validator=one_of(1, 2))
     fixed_se: dict[str, Quantity] = attrs.field(default=None, converter=as_mapping)
-    adjustment: str | None = None
+    adjustment: str | None = attrs.field(default=None, validator=one_of(None, *SERIES))
     orders: tuple[int, ...] | None = attrs.field(
         default=None, converter=attrs.converters.optional(as_orders)
     )
-    transect: str | None = None
-    encounter: str | None = None
+    transect: str | None = attrs.field(default=None, validator=one_of(None, "line", "point"))
+    encounter: str | None = attrs.field(default=None, validator=one_of(None, *ENCOUNTERS))
     multipliers: Multipliers = attrs.field(default=None, converter=as_multipliers)
     dives: Dives | None = None
     time_in_view: Quantity | None = None
@@ -96,12 +97,6 @@ class Model:
 
     def __attrs_post_init__(self) -> None:
         self.parts  # noqa: B018
-        check_variance(self.variance)
-        if self.sides not in (1, 2):
-            raise ModelError(f"sides is 1 or 2, not {self.sides!r}.")
-        for name, known in {"transect": ["line", "point"], "encounter": list(ENCOUNTERS)}.items():
-            if (value := getattr(self, name)) not in (None, *known):
-                raise ModelError(f"There is no {name} '{value}'. {suggest(str(value), known)}")
         if self.encounter and self.variance == "binomial":
             raise ModelError("The binomial variance has no encounter estimator. Leave one out.")
         multipliers_of(self)
@@ -163,7 +158,9 @@ class Model:
         self, sightings: Sightings, optimum: Optimum, settings: Mapping[str, Any], /
     ) -> MRDSFit:
         """Rebuild a fit from what was saved."""
-        panels = search.check_panels(settings["panels"])
+        panels = settings["panels"]
+        if not isinstance(panels, int) or not search.FIRST_PANELS <= panels <= search.MOST_PANELS:
+            raise DataError(f"The saved fit is damaged: it gives {panels!r} panels. Fit again.")
         chosen = attrs.evolve(self, orders=settings["orders"]) if "orders" in settings else self
         likelihood = Likelihood.of(chosen, sightings, panels)
         return MRDSFit.of(self, sightings, likelihood, optimum, settings["error"])

@@ -17,7 +17,7 @@ from lce_framework.toolkit import (
 )
 from lce_plugins.mrds.adjustments import Adjustment
 from lce_plugins.mrds.curves import AS_KEY, IN_VIEW, Curves
-from lce_plugins.mrds.methods import MARK_RECAPTURE, Method, find_method
+from lce_plugins.mrds.methods import MARK_RECAPTURE, METHODS, Method
 from lce_plugins.mrds.sample import Objects
 from lce_plugins.mrds.strip import Strip
 
@@ -42,7 +42,7 @@ class Parts:
     @classmethod
     def of(cls, model: "Model") -> Self:
         """Resolve a model's choices, refusing any that it would ignore."""
-        method = find_method(model.method)
+        method = METHODS[model.method]
         if not method.has_key and (_chosen(model, "key") or model.adjustment):
             raise ModelError(
                 f"The method '{model.method}' has no key function. Leave out key and adjustment, "

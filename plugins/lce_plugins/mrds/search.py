@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from lce_framework import DataError, ModelError
+from lce_framework import ModelError
 from lce_framework.toolkit import Floats, Optimum, jacobian, maximise
 from lce_plugins.mrds.likelihood import Likelihood, within
 from lce_plugins.mrds.methods import MARK_RECAPTURE
@@ -24,13 +24,6 @@ _NO_INFORMATION = 0.01
 # The terms of a series can be so alike that only their sum is well known, which does no harm.
 _NO_INFORMATION_IN_SERIES = 1e-6
 _VANISHING = 1e-9
-
-
-def check_panels(panels: object) -> int:
-    """Check the number of panels in a saved fit."""
-    if not isinstance(panels, int) or not FIRST_PANELS <= panels <= MOST_PANELS:
-        raise DataError(f"The saved fit is damaged: it gives {panels!r} panels. Fit again.")
-    return panels
 
 
 def starting_points(likelihood: Likelihood, start: Mapping[str, Any]) -> list[Floats]:

@@ -21,10 +21,6 @@ _NODES_PER_PANEL = 8
 _FAR_BEYOND = 20
 
 
-def _edges(bins: Sequence[Quantity], unit: str) -> Floats:
-    return distances_in(as_edges(bins), unit, "bins")
-
-
 @attrs.frozen(eq=False)
 class Strip(DistanceBins):
     """Distances from `edges[0]` to `edges[-1]`. There are inner edges only if it is `binned`.
@@ -44,7 +40,7 @@ class Strip(DistanceBins):
         unit: str,
     ) -> Self:
         """Make the strip that these choices describe, refusing any contradiction among them."""
-        edges = None if bins is None else _edges(bins, unit)
+        edges = None if bins is None else distances_in(bins, unit, "bins")
         ends = np.array([0.0, np.inf]) if edges is None else edges[[0, -1]]
         for end, (name, value) in enumerate({"left": left, "width": width}.items()):
             if value is None:
@@ -143,7 +139,7 @@ class Strip(DistanceBins):
         if bins is None:
             edges = self.edges if self.binned else np.linspace(self.left, self.width, count + 1)
             return attrs.evolve(self, edges=edges, binned=True)
-        edges = _edges(bins, self.unit)
+        edges = distances_in(as_edges(bins), self.unit, "bins")
         if not DistanceBins(self.edges[[0, -1]], self.unit).on_edge(edges[[0, -1]]).all():
             raise ModelError(
                 f"The bins must span the strip, from {self.left:g} to {self.width:g} {self.unit}, "
