@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from peers import best_time, verdict
 
-from lce_framework.data.readers import read_sightings, read_survey
+from lce_framework.data.readers import read_survey
+from lce_framework.data.sightings.files import read_sightings
 
 ROWS = 1_000_000
 TRANSECTS = 1_000

@@ -22,7 +22,7 @@ with collector_paused():
     from lce_framework.components.movement import Movement
     from lce_framework.components.registry import Registry
     from lce_framework.components.states import State
-    from lce_framework.data.readers import read_sightings, read_survey
+    from lce_framework.data.readers import read_survey
     from lce_framework.data.survey.design import Design
     from lce_framework.data.survey.survey import Survey
     from lce_framework.inference.estimates import Estimate
@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from lce_framework.data.dives.files import read_dives
     from lce_framework.data.dives.record import Dives
     from lce_framework.data.flights import read_flight
+    from lce_framework.data.sightings.files import read_sightings
     from lce_framework.data.sightings.sightings import Sightings
     from lce_framework.results.saving import load
     from lce_framework.studies.plan import read_plan
@@ -56,6 +57,7 @@ else:
             "Dives": "data.dives.record",
             "read_dives": "data.dives.files",
             "read_flight": "data.flights",
+            "read_sightings": "data.sightings.files",
             "Sightings": "data.sightings.sightings",
             "load": "results.saving",
             "read_plan": "studies.plan",

@@ -282,9 +282,11 @@ def survey_input(command: Command) -> Command:
 
 
 def _sightings(**keywords: Any) -> "Sightings":
+    from lce_framework.data.sightings.files import read_sightings
+
     # A model that can fit points has the option --transect, which the reader needs too.
     transect = click.get_current_context().params.get("transect") or "line"
-    return readers.read_sightings(**keywords, transect=transect)
+    return read_sightings(**keywords, transect=transect)
 
 
 #: FILE and the options of `read_sightings`, as `sightings`.

@@ -1,27 +1,49 @@
 """Columns that surveys and sightings read alike: labels that link tables, and yes or no."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from lce_framework.base.arrays import Floats, Ints
-from lce_framework.files.table import Problems, Table
+from lce_framework.files.table import Problems, Table, label
 
 PLACE = ["stratum", "transect"]
-ANSWERS = {"": np.nan} | {
+ONLY_LABEL = "1"  # Names the transect, stratum or animal of data that have just one.
+_ANSWERS = {"": np.nan} | {
     word: float(seen)
     for seen, words in enumerate(["0 0.0 false f no n", "1 1.0 true t yes y"])
     for word in words.split()
 }
 
 
-def own_numbers(table: Table, problems: Problems, column: str) -> Floats:
-    """Return a column in the unit that it came in, with NaN for a blank."""
+def read_answers(table: Table, column: str) -> Floats:
+    """Return 1 for seen, 0 for missed, NaN for a blank and -1 for anything else."""
+    codes, levels = pd.factorize(table.frame[column])
+    answers = [_ANSWERS.get(label(level).lower(), -1.0) for level in levels]
+    return np.asarray(np.array([*answers, np.nan])[codes])
+
+
+def optional_numbers(table: Table, problems: Problems, column: str) -> Floats:
+    """Return a column in km and s, with NaN for a blank, and throughout if it is absent."""
     if column not in table:
         return np.full(len(table), np.nan)
-    return attrs.evolve(table, factors={}).numbers(problems, column, blank_ok=True)
+    return table.numbers(problems, column, blank_ok=True)
+
+
+def own_numbers(table: Table, problems: Problems, column: str) -> Floats:
+    """Return `optional_numbers` in the unit that they came in."""
+    return optional_numbers(attrs.evolve(table, factors={}), problems, column)
+
+
+def optional_labels(table: Table, problems: Problems, column: str) -> NDArray[Any]:
+    """Return a column of labels, or `ONLY_LABEL` throughout if it is absent."""
+    if column not in table:
+        return np.full(len(table), ONLY_LABEL, dtype=object)
+    return table.labels(problems, column)
 
 
 def places(table: Table, problems: Problems, keys: Sequence[str] = PLACE) -> pd.DataFrame:

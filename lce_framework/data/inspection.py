@@ -10,10 +10,11 @@ import pandas as pd
 from lce_framework.base.errors import DataError, LCEWarning
 from lce_framework.base.units import base_unit, unit_name
 from lce_framework.base.wording import counted, first_few
+from lce_framework.data.columns import ONLY_LABEL, optional_labels, optional_numbers
 from lce_framework.data.dives.record import Dives
 from lce_framework.data.dives.spells import DIVES
 from lce_framework.data.flights import read_flight
-from lce_framework.data.readers import read_sightings
+from lce_framework.data.sightings.files import read_sightings
 from lce_framework.data.sightings.headers import LAYOUTS, USUAL, spelt_as
 from lce_framework.data.survey.files import DETECTIONS, EFFORT, SurveyTables
 from lce_framework.data.survey.survey import Survey
@@ -114,7 +115,9 @@ def inspect_file(
         observed = design or matched or distances or unmatched or "observer" in names
         if any(tags.values()) or (spells and not observed):
             found.kind = "dives"
-            _inspect_dives(found, Dives(table, columns=reading["columns"], **tags))
+            dives = Dives(table, columns=reading["columns"], **tags)
+            found.dives, found.summary = dives, [f"Tags: {dives}"]
+            found.notes, found.warnings = list(dives.notes), list(dives.warnings)
         elif matched or (not design and distances and not unmatched):
             found.kind = "sightings"
             found.take_notes(table.notes)
@@ -143,17 +146,11 @@ def inspect_flight(path: str, arguments: dict[str, Any]) -> Inspection:
     return found
 
 
-def _inspect_dives(found: Inspection, dives: Dives) -> None:
-    found.dives, found.summary = dives, [f"Tags: {dives}"]
-    found.notes, found.warnings = list(dives.notes), list(dives.warnings)
-
-
 def _inspect_sightings(found: Inspection, options: dict[str, Any]) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LCEWarning)  # They are listed below.
         sightings = read_sightings(found.file, **options)
-    found.take_notes(sightings.notes)
-    found.warnings += [doubt for doubt in sightings.warnings if doubt not in found.warnings]
+    found.take_notes((*sightings.notes, *map(Doubt, sightings.warnings)))
     units = (sightings.distance_unit, sightings.effort_unit, sightings.area_unit)
     found.units = {c: u for c, u in zip(("distance", "effort", "area"), units, strict=True) if u}
     found.summary = [line for line in str(sightings).splitlines() if line not in sightings.notes]
@@ -198,19 +195,17 @@ def _units(table: Table, layout: Layout) -> dict[str, str]:
 
 def _enclosing_effort(detections: Table) -> Table:
     """Return effort that takes in every detection, so that the other checks can be made."""
-    ignored, names, along = Problems(), {"1"}, np.zeros(1)
-    if "transect" in detections:
-        names = set(detections.labels(ignored, "transect")) - {""} or names
-    if "along" in detections:
-        along = np.append(along, detections.numbers(ignored, "along"))
+    names = set(optional_labels(detections, Problems(), "transect")) - {""} or {ONLY_LABEL}
+    along = np.append(0.0, optional_numbers(detections, Problems(), "along"))
     ends = {"start": np.nanmin(along) - 1e-9, "end": np.nanmax(along) + 1e-9}
     return Table(pd.DataFrame({"transect": sorted(names), **ends}), "the design")
 
 
 def _summarise(found: Inspection, survey: Survey) -> None:
     found.survey = survey
-    found.take_notes((*survey.table.notes, *survey.design.table.notes))
-    found.warnings += [doubt for doubt in survey.warnings if doubt not in found.warnings]
+    found.take_notes(
+        (*survey.table.notes, *survey.design.table.notes, *map(Doubt, survey.warnings))
+    )
     lines, design, frame = survey.describe(), survey.design, survey.table.frame
     if found.not_given:
         del lines["Design"], lines["Effort"]

@@ -1,7 +1,7 @@
-"""Read surveys and sightings from files."""
+"""Read a survey, or its effort alone, from files."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from lce_framework.base.errors import warn
 from lce_framework.base.units import Quantity
@@ -10,9 +10,6 @@ from lce_framework.data.survey.files import SurveyTables, read_effort
 from lce_framework.data.survey.survey import Survey
 from lce_framework.files.reader import FilePath
 from lce_framework.files.table import Frame, doubts_among
-
-if TYPE_CHECKING:
-    from lce_framework.data.sightings.sightings import Sightings
 
 
 def read_survey(
@@ -70,38 +67,3 @@ def read_design(
     design = Design(lines, strata=areas, **{"geography": drawn, **keywords})
     warn(*doubts_among(design.table.notes))
     return design
-
-
-def read_sightings(
-    detections: FilePath | Frame,
-    *,
-    regions: FilePath | Frame | None = None,
-    samples: FilePath | Frame | None = None,
-    observations: FilePath | Frame | None = None,
-    distance_unit: str | None = None,
-    effort_unit: str | None = None,
-    area_unit: str | None = None,
-    columns: Mapping[str, str] | None = None,
-    observers: Sequence[object] | None = None,
-    encoding: str | None = None,
-    transect: str = "line",
-) -> "Sightings":
-    """Read matched sightings from Distance's flat file, or from mrds's four tables.
-
-    The arguments are those of `Sightings`, and each table may be a path. One file may hold all
-    four. `encoding` names the encoding of text files that have no byte-order mark.
-    """
-    from lce_framework.data.sightings.files import read_files
-
-    sightings = read_files(
-        (detections, regions, samples, observations),
-        columns,
-        encoding,
-        distance_unit=distance_unit,
-        effort_unit=effort_unit,
-        area_unit=area_unit,
-        observers=observers,
-        transect=transect,
-    )
-    warn(*sightings.warnings)
-    return sightings

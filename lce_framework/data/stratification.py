@@ -5,7 +5,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from lce_framework.base.arrays import Floats
 from lce_framework.base.errors import DataError
@@ -15,7 +14,7 @@ from lce_framework.data.survey.effort import stratum_areas
 from lce_framework.data.survey.files import read_strata
 from lce_framework.files.frames import is_by_name
 from lce_framework.files.layers import has_shapes
-from lce_framework.files.table import Doubt, Problems, Table
+from lce_framework.files.table import Problems, Table
 
 
 def stratify(
@@ -62,12 +61,9 @@ def _in_polygons(samples: Table, points: Floats, polygons: Mapping[str, Any]) ->
             [shapely.distance(each, shapely.points(points[outside])) for each in shapes]
         )
         own[outside] = gaps.argmin(axis=0)
-        samples = samples.noting(
-            Doubt(
-                f"{samples.where(outside)}: these lie outside every stratum, by up to "
-                f"{gaps.min(axis=0).max():.3g} km, and were counted with the nearest. Remove any "
-                "that are off effort."
-            )
+        samples = samples.doubting(
+            f"{samples.where(outside)}: these lie outside every stratum, by up to "
+            f"{gaps.min(axis=0).max():.3g} km, and were counted with the nearest. Remove any "
+            "that are off effort."
         )
-    names = pd.Index(list(polygons), dtype=object)[own].to_numpy()
-    return samples.assign(stratum=names)
+    return samples.assign(stratum=np.array(list(polygons), dtype=object)[own])

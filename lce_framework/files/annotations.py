@@ -14,7 +14,7 @@ from lce_framework.files.grid import square, tabulate
 from lce_framework.files.layout import Layout
 from lce_framework.files.limits import check_size
 from lce_framework.files.numbers import is_number
-from lce_framework.files.table import Doubt, Table
+from lce_framework.files.table import Table
 
 _HEAD = 1000
 _VIAME_HEADER = re.compile(r'^ *"?# ?1: ?Detection', re.I | re.M)
@@ -110,7 +110,7 @@ def read_coco(text: str, source: str) -> Table:
     crowds = np.array([bool(each.get("iscrowd")) for each in annotations], dtype=bool)
     if crowds.any():
         fault = "a box marked as a crowd counts as one detection. Give each animal its own box."
-        return table.noting(Doubt(f"{table.where(crowds)}: {fault}"))
+        return table.doubting(f"{table.where(crowds)}: {fault}")
     return table
 
 

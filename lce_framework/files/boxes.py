@@ -78,8 +78,7 @@ def _of_classes(table: Table, classes: str | Sequence[object] | None) -> Table:
     column = "species" if wanted and "species" in table and "label" not in table else "label"
     if not len(table) or not (wanted or column in table):
         return table
-    table.require(problems, column)
-    problems.raise_any()
+    table.need(column)
     labels = table.labels(problems, column, blank_ok=not wanted)
     found = pd.unique(labels).tolist()
     if not wanted:
@@ -87,7 +86,7 @@ def _of_classes(table: Table, classes: str | Sequence[object] | None) -> Table:
             f"{table.source}: all {len(found)} classes were counted ({_tally(labels)}). To choose "
             "among them, use classes= or --class."
         )
-        return table.noting(Doubt(note)) if len(found) > 1 else table
+        return table.doubting(note) if len(found) > 1 else table
     folded = np.array([each.casefold() for each in labels], dtype=object)
     absent = [each for each in wanted if each.casefold() not in folded]
     faults = [f"{table.source} has no class '{each}'. {suggest(each, found)}" for each in absent]
@@ -115,9 +114,8 @@ def _confident(table: Table, least: float | None) -> Table:
         return _noting_unused_confidence(table)
     if isinstance(least, bool) or not isinstance(least, int | float) or not least >= 0:
         raise DataError(f"min_confidence must be a number such as 0.5, not {least!r}.")
+    table.need("confidence")
     problems = Problems()
-    table.require(problems, "confidence")
-    problems.raise_any()
     confidence = table.numbers(problems, "confidence")
     problems.raise_any()
     kept = confidence >= least
@@ -125,7 +123,7 @@ def _confident(table: Table, least: float | None) -> Table:
     if not kept.any():
         raise DataError(f"{span}, so none reaches {least:g}. Lower min_confidence.")
     if 0 < least < 1 < confidence.min():
-        table = table.noting(Doubt(f"{span}. If they are percentages, give the threshold as one."))
+        table = table.doubting(f"{span}. If they are percentages, give the threshold as one.")
     return table.take(kept).noting(
         f"{table.source}: {(~kept).sum()} of {len(table)} rows were left out for a confidence "
         f"below {least:g}."
@@ -148,20 +146,17 @@ def _noting_unused_confidence(table: Table) -> Table:
     low = np.count_nonzero(confidence < even_odds)
     if not low:
         return table.noting(note)
-    return table.noting(
-        Doubt(
-            f"{note} So {low} of {len(table)} were counted with a confidence below {even_odds:g}, "
-            "and any that are false make density too high. Give a threshold as min_confidence= or "
-            "--min-confidence, or 0 if every row has been checked."
-        )
+    return table.doubting(
+        f"{note} So {low} of {len(table)} were counted with a confidence below {even_odds:g}, "
+        "and any that are false make density too high. Give a threshold as min_confidence= or "
+        "--min-confidence, or 0 if every row has been checked."
     )
 
 
 def box_centres(table: Table, problems: Problems, pixels: tuple[int, int]) -> tuple[Floats, Floats]:
     """Return the column and row of each box's centre, in images of this width and height."""
-    table.require(problems, *BOX)
-    if not all(name in table for name in BOX):
-        problems.raise_any()
+    with problems.included():
+        table.need(*BOX)
     size = f"{pixels[0]} × {pixels[1]} pixels"
     centres = []
     for axis, side, extent in zip("xy", ("image_width", "image_height"), pixels, strict=True):
@@ -204,8 +199,7 @@ def one_per_track(table: Table, by: Sequence[str] = (), seconds: Floats | None =
     if moments:
         first, same = distinct(track, *moments)
         fault = "another box in this frame has the same id. Correct it, or remove the column."
-        table.report(problems, first[same] != rows, "track_id", fault)
-        problems.raise_any()
+        table.refuse(first[same] != rows, "track_id", fault)
     order = np.lexsort((rows if seconds is None else seconds, track))
     starts = np.diff(track[order], prepend=-1) != 0
     if seconds is not None:

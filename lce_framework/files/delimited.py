@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from lce_framework.base.arrays import Ints
 from lce_framework.base.errors import DataError
+from lce_framework.files import limits
 from lce_framework.files.grid import HEADER_SEARCH, blank_rows, find_header, square, tabulate
 from lce_framework.files.layout import Layout
-from lce_framework.files.limits import check_size, most_columns
+from lce_framework.files.limits import check_size
 from lce_framework.files.table import Doubt, Table
 from lce_framework.files.text import decode
 
@@ -56,7 +57,8 @@ def _check_shape(text: str, separator: str, source: str) -> None:
     """Refuse text beyond the limits, before any memory is spent on its cells."""
     rows = text.count("\n") + (not text.endswith("\n"))
     check_size(source, rows=rows)
-    allowed, mark = most_columns(rows), re.escape(separator)
+    allowed = min(limits.MAX_COLUMNS, limits.MAX_CELLS // max(rows, 1))
+    mark = re.escape(separator)
     ending = " ++(?!$)" if separator == " " else mark
     cell = rf' *+(?:"[^"\n]*+")*+[^{mark}\n]*+{ending}'
     if re.search(rf"\n(?:{cell}){{{allowed}}}", "\n" + text, re.MULTILINE):

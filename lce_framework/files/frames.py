@@ -5,7 +5,6 @@ import decimal
 import numbers
 import re
 import sys
-import warnings
 from collections.abc import Mapping
 from typing import Any, TypeGuard, cast
 
@@ -14,7 +13,7 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from lce_framework.base.counts import R_INTEGER_NA
-from lce_framework.base.errors import DataError, LCEWarning
+from lce_framework.base.errors import DataError, warn
 
 NO_LABEL = frozenset({"", "NA", "#N/A"})
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")
@@ -49,12 +48,10 @@ def _warn_of_r_logicals(frame: pd.DataFrame, source: str) -> None:
         return
     doubtful = [f"'{name}'" for name, own in frame.items() if own.dtype == bool and own.any()]
     if doubtful:
-        warnings.warn(
+        warn(
             f"{source}, column {', '.join(doubtful)}: R hands over a logical NA as TRUE, so a "
             "missing value cannot be noticed. Run source(lce$R_SETUP) first, and give the table "
             "as a data frame. read.csv() makes an empty column logical too.",
-            LCEWarning,
-            stacklevel=2,
         )
 
 

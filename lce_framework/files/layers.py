@@ -17,7 +17,7 @@ from lce_framework.files.atomic import replacing
 from lce_framework.files.choice import choose
 from lce_framework.files.layer_formats import DEGREES, layer_format, opened
 from lce_framework.files.layout import Layout
-from lce_framework.files.table import Doubt, Problems, Table, header_key, header_spellings
+from lce_framework.files.table import Problems, Table, header_key, header_spellings
 
 #: The word that each shape has in the names of its geometry types.
 _TYPES = {"points": "Point", "lines": "LineString", "polygons": "Polygon"}
@@ -79,12 +79,10 @@ def _with_whole_names(table: Table, layout: Layout) -> Table:
             table = attrs.evolve(table, frame=table.frame.rename(columns={header: longer[0]}))
             table = table.noting(f"{table.source}: '{header}' was read as '{longer[0]}'.")
         elif header_key(header).startswith(measured):
-            table = table.noting(
-                Doubt(
-                    f"{table.source}: '{header}' was not read as a standard column. If the "
-                    "shapefile cut off its unit, use a shorter name, as in offset_m, or save the "
-                    "layer as a GeoPackage."
-                )
+            table = table.doubting(
+                f"{table.source}: '{header}' was not read as a standard column. If the shapefile "
+                "cut off its unit, use a shorter name, as in offset_m, or save the layer as a "
+                "GeoPackage."
             )
     return table
 
@@ -141,15 +139,11 @@ def in_degrees(table: Table, shape: str, crs: object = None) -> Any:
     if use := shapes.crs.area_of_use:
         span = (use.east - use.west) % 360 or 360
         possible &= (west - use.west + _BEYOND_USE) % 360 <= span + 2 * _BEYOND_USE
-    problems = Problems()
-    without_shapes(table).report(
-        problems,
-        ~possible,
-        "geometry",
+    fault = (
         f"these coordinates are not possible in {shapes.crs.name}. Check the layer's coordinate "
-        "system, and that latitude and longitude, or x and y, are not swapped.",
+        "system, and that latitude and longitude, or x and y, are not swapped."
     )
-    problems.raise_any()
+    without_shapes(table).refuse(~possible, "geometry", fault)
     return degrees
 
 
@@ -171,9 +165,7 @@ def with_positions(table: Table, crs: object = None, prefix: str = "") -> Table:
         points = geopandas.GeoDataFrame(geometry=geopandas.points_from_xy(x, y))
         layer = attrs.evolve(table, frame=points.set_axis(table.frame.index))
     west, south, _, _ = in_degrees(layer, "points", crs).bounds.to_numpy().T
-    table = without_shapes(table)
-    found = {f"{prefix}latitude": south, f"{prefix}longitude": west}
-    return table.assign(**found)
+    return without_shapes(table).assign(**{f"{prefix}latitude": south, f"{prefix}longitude": west})
 
 
 def layer_driver(path: str | os.PathLike[str]) -> str:

@@ -12,7 +12,7 @@ from lce_framework.base.arrays import Ints
 from lce_framework.base.errors import DataError, suggest
 from lce_framework.base.units import Dimension
 from lce_framework.files.table import (
-    Doubt,
+    BLANK_LABEL,
     Problems,
     Table,
     header_key,
@@ -89,9 +89,10 @@ class Layout:
     def finds_own_column(self, table: Table) -> bool:
         """Whether a table has any of the headers that the user named."""
         spellings = {header_key(own): name for name, own in self.columns.items()}
-        found = (recognise(str(header), self.known, spellings)[0] for header in table.frame.columns)
-        renamed = zip(found, map(str, table.frame.columns), strict=True)
-        return any(name != own.strip() or header_key(own) in spellings for name, own in renamed)
+        return any(
+            header_key(own) in spellings or recognise(own, self.known, spellings)[0] != own.strip()
+            for own in map(str, table.frame.columns)
+        )
 
     def apply(self, table: Table) -> Table:
         """Standardise a table, and point out labels that may be misspellings of each other."""
@@ -102,7 +103,7 @@ class Layout:
             labels = table.labels(Problems(), name, blank_ok=True)
             if alike := spelt_alike(pd.unique(labels).tolist()):
                 where = table.where(np.flatnonzero(labels == alike.text)[:1])
-                table = table.noting(Doubt(f"{where}, column '{name}': {alike}"))
+                table = table.doubting(f"{where}, column '{name}': {alike}")
         return table
 
 
@@ -154,5 +155,5 @@ def observer_seats(
     blank = np.array([*(name == "" for name in found), True])[codes]
     table.report(problems, (seats == 0) & ~blank, "observer", remedy)
     if not blank_ok:
-        table.report(problems, blank, "observer", "the label is blank or NA. Fill it in.")
+        table.report(problems, blank, "observer", BLANK_LABEL)
     return np.asarray(seats)

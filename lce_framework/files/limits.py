@@ -8,11 +8,6 @@ MAX_COLUMNS = 1_000
 MAX_CELLS = 30_000_000
 
 
-def most_columns(rows: int) -> int:
-    """How many columns a table of this many rows may have."""
-    return min(MAX_COLUMNS, MAX_CELLS // max(rows, 1))
-
-
 def check_size(
     source: str, *, size: int = 0, rows: int = 0, columns: int = 0, cells: int = 0
 ) -> None:

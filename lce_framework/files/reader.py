@@ -1,8 +1,7 @@
 """The one table reader: delimited text, workbooks, R data files and GIS layers."""
 
 import os
-from collections.abc import Mapping, Sequence
-from itertools import chain, repeat
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
@@ -52,22 +51,21 @@ def read_table(
 
 
 def read_tables(
-    files: Sequence[tuple[FilePath | Frame | None, Layout]],
+    files: Iterable[tuple[FilePath | Frame | None, Layout, str]],
     columns: Mapping[str, str] | None,
     encoding: str | None,
-    names: Sequence[str] = (),
+    read: Callable[..., Table] = read_table,
 ) -> list[Table | None]:
     """Read those of the files that are given, and report the faults of all of them together.
 
-    `names` are what errors call any that are DataFrames.
+    Each comes with its layout, and with what errors call it if it is a DataFrame.
     """
     problems = Problems()
     tables: list[Table | None] = []
-    for (path, layout), name in zip(files, chain(names, repeat("the table")), strict=False):
+    for path, layout, name in files:
         own = layout.with_columns(columns)
         try:
-            table = None if path is None else read_table(path, own, encoding=encoding, name=name)
-            tables.append(table)
+            tables.append(None if path is None else read(path, own, encoding=encoding, name=name))
         except DataError as error:
             problems.found += error.problems
     problems.raise_any()

@@ -21,6 +21,7 @@ from lce_framework.files.frames import copy_frame
 #: A DataFrame of pandas or polars, an Arrow table, or a mapping from names to columns.
 Frame: TypeAlias = Any
 
+BLANK_LABEL = "the label is blank or NA. Fill it in."
 _ROWS_NAMED = 5
 _DURATION = re.compile(r"\d+:[0-5]\d:[0-5]\d(\.\d+)?")
 _CLOCK = re.compile(r"(utc|gmt)( ?[-+][\d:]+)?|local( time)?|.*hh:?mm.*", re.I)
@@ -156,6 +157,12 @@ class Table:
             found = "" if value is None or pd.isna(value) else f" (found '{value}')"
             problems.add(f"{self.where(bad)}, column '{column}'{found}: {fault}")
 
+    def refuse(self, bad: Bools, column: str, fault: str) -> None:
+        """Raise at once what `report` would record."""
+        problems = Problems()
+        self.report(problems, bad, column, fault)
+        problems.raise_any()
+
     def header_of(self, column: str) -> str:
         """Return the header under which the user gave a column."""
         return next((own for own, name in self.renamed.items() if name == column), column)
@@ -164,9 +171,17 @@ class Table:
         """Return this table with more notes on how it was read."""
         return attrs.evolve(self, notes=(*self.notes, *notes))
 
+    def doubting(self, note: str) -> "Table":
+        """Return this table with a note that deserves a warning."""
+        return self.noting(Doubt(note))
+
     def assign(self, /, **columns: Any) -> "Table":
         """Return this table with columns added or replaced. Their `factors` stay as they are."""
         return attrs.evolve(self, frame=self.frame.assign(**columns))
+
+    def without(self, *columns: str) -> "Table":
+        """Return this table without any of these columns."""
+        return attrs.evolve(self, frame=self.frame.drop(columns=list(columns), errors="ignore"))
 
     def take(self, rows: Ints | Bools) -> "Table":
         """Return these rows, which keep their names in errors."""
@@ -229,12 +244,11 @@ class Table:
             f"{self.source}, column '{column}': '{texts.iloc[0]}' was read as hours, minutes and "
             f"seconds, which is {seconds.dropna().iloc[0]:g} s."
         )
-        frame, factors = self.frame.assign(**{column: seconds}), {**self.factors, column: 1.0}
-        # A spreadsheet takes 4:08 for four hours, though minutes were probably meant.
-        doubtful = seconds.min() >= 3600
-        return attrs.evolve(self, frame=frame, factors=factors).noting(
-            Doubt(note) if doubtful else note
+        table = attrs.evolve(
+            self.assign(**{column: seconds}), factors={**self.factors, column: 1.0}
         )
+        # A spreadsheet takes 4:08 for four hours, though minutes were probably meant.
+        return table.doubting(note) if seconds.min() >= 3600 else table.noting(note)
 
     def remedy_for(self, column: str, usual: str = "") -> str:
         """Say what to do about a column that is absent."""
@@ -250,6 +264,12 @@ class Table:
                 problems.add(
                     f"{self.source} has no column '{column}'. {self.remedy_for(column, usual)}"
                 )
+
+    def need(self, *columns: str) -> None:
+        """Raise at once what `require` would record."""
+        problems = Problems()
+        self.require(problems, *columns)
+        problems.raise_any()
 
     def numbers(self, problems: Problems, column: str, *, blank_ok: bool = False) -> Floats:
         """Return a column in km and s, with NaN for a blank or faulty cell."""
@@ -274,16 +294,12 @@ class Table:
         names = np.array([*map(spell, levels.tolist()), ""], dtype=object)
         text = names[codes]
         if not blank_ok:
-            self.report(
-                problems, (names == "")[codes], column, "the label is blank or NA. Fill it in."
-            )
+            self.report(problems, (names == "")[codes], column, BLANK_LABEL)
         return text
 
 
 def label(value: object) -> str:
     """Spell an identifier as text. The numbers 1 and 1.0 are "1"; the text "01" stays "01"."""
-    if isinstance(value, str):
-        return str(value).strip()
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return str(value).strip()

@@ -1,5 +1,6 @@
 """A column of times, while it is being read and afterwards."""
 
+import functools
 from typing import Literal, SupportsFloat, TypeAlias
 
 import attrs
@@ -42,15 +43,6 @@ class Times:
 
 
 @attrs.define
-class Unreadable(Exception):
-    """These rows stop the reading. `column` is given if the fault lies in another one."""
-
-    rows: Bools
-    reason: str
-    column: str = ""
-
-
-@attrs.define
 class TimeColumn:
     """A column that is being read, which rows are `given`, and the notes so far."""
 
@@ -59,10 +51,10 @@ class TimeColumn:
     clock: Clock
     like: Times | None
     notes: list[str] = attrs.Factory(list)
-    given: Bools = attrs.field(init=False)
 
-    def __attrs_post_init__(self) -> None:
-        self.given = self.table.frame[self.column].notna().to_numpy()
+    @functools.cached_property
+    def given(self) -> Bools:
+        return self.table.frame[self.column].notna().to_numpy()
 
     @property
     def header(self) -> str:
@@ -77,5 +69,5 @@ class TimeColumn:
         self.notes.append(kind(f"{self.table.source}, column '{self.header}': {text}"))
 
     def refuse(self, rows: Bools, reason: str, column: str = "") -> None:
-        if (rows & self.given).any():
-            raise Unreadable(rows & self.given, reason, column)
+        """Stop the reading at these rows. `column` is given if the fault lies in another one."""
+        self.table.refuse(rows & self.given, column or self.column, reason)

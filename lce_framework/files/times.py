@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from lce_framework.base.arrays import Floats
+from lce_framework.base.errors import DataError
 from lce_framework.files.clock import Clock as Clock
 from lce_framework.files.clock import fixed_offset
 from lce_framework.files.stamps import DAY, Stamps, parse_stamps
 from lce_framework.files.table import Doubt, Problems, Table, label
-from lce_framework.files.time_column import Kind, TimeColumn, Unreadable
+from lce_framework.files.time_column import Kind, TimeColumn
 from lce_framework.files.time_column import Times as Times
 from lce_framework.files.time_numbers import excel_days, from_numbers
 
@@ -45,8 +46,8 @@ def read_times(
     if reader.given.any():
         try:
             seconds, kind, offset = reader.read()
-        except Unreadable as fault:
-            table.report(problems, fault.rows, fault.column or column, fault.reason)
+        except DataError as error:
+            problems.found += error.problems
     return Times(seconds, kind, table.source, offset, tuple(reader.notes))
 
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lce_framework.base.errors import DataError, LCEWarning
-from lce_framework.data.readers import read_sightings
+from lce_framework.data.sightings.files import read_sightings
 from lce_framework.data.sightings.sightings import Sightings
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*'0?1' and '0?1' are spelt differently")

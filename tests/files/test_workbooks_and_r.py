@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from lce_framework.base.errors import DataError, PluginError
-from lce_framework.data.readers import read_design, read_sightings, read_survey
+from lce_framework.data.readers import read_design, read_survey
+from lce_framework.data.sightings.files import read_sightings
 
 openpyxl = pytest.importorskip("openpyxl")
 rdata = pytest.importorskip("rdata")

@@ -9,6 +9,7 @@ import pandas as pd
 from lce_framework.base.arrays import Floats, Ints
 from lce_framework.base.errors import DataError
 from lce_framework.base.units import Quantity, parse_quantity
+from lce_framework.data.columns import optional_labels
 from lce_framework.files.layout import Layout
 from lce_framework.files.table import Doubt, Problems, Table
 from lce_framework.files.times import TIME_ALIASES, Clock, read_times
@@ -56,14 +57,13 @@ def read_spells(
         raise DataError(f"{table.source} has no rows. Check that it is the right file.")
     column = _state_column(table, visible_depth)
     as_spells = column != "depth" and "duration" in table
-    table.require(problems, "duration" if as_spells else "time")
-    problems.raise_any()
+    table.need("duration" if as_spells else "time")
     notes = list(table.notes)
     if visible_depth is None:
         state = _named_states(table, column, problems)
     else:
         state = _depth_states(table, visible_depth, problems, notes)
-    names = table.labels(problems, "animal") if "animal" in table else np.full(len(table), "1")
+    names = optional_labels(table, problems, "animal")
     grouped = pd.Series(names).groupby(names, sort=False).indices
     animals = {str(name): np.asarray(rows) for name, rows in grouped.items()}
     time = np.full(len(table), np.nan)
@@ -120,10 +120,8 @@ def _depth_states(
             f"visible_depth must be from 0 to 100 m, not {limit / _METRE:g} m. Write it with its "
             "unit, as '2 m': a number with no unit is in km."
         )
-    depth, where = (
-        table.numbers(problems, "depth", blank_ok=True),
-        f"{table.source}, column 'depth'",
-    )
+    depth = table.numbers(problems, "depth", blank_ok=True)
+    where = f"{table.source}, column 'depth'"
     notes.append(f"An animal counts as up at a depth of {limit / _METRE:g} m or less.")
     if "depth" not in table.factors:
         depth = depth * _METRE

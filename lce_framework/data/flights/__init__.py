@@ -79,15 +79,6 @@ def read_flight(
         select_boxes(each, classes=classes, min_confidence=min_confidence)
         for each in tables.detections
     ]
-    derived = derive(attrs.evolve(tables, detections=chosen), setup, clock)
-    survey = Survey(
-        derived.detections,
-        derived.effort,
-        blind=blind,
-        truncate=truncate,
-        strata=tables.strata,
-        segment=segment,
-        geography=derived.geography,
-    )
+    survey = derive(attrs.evolve(tables, detections=chosen), setup, clock, segment)
     warn(*doubts_among([*survey.design.table.notes, *survey.table.notes]))
     return survey

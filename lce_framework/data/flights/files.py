@@ -14,7 +14,7 @@ from lce_framework.files.boxes import BOX_ALIASES, BOX_COLUMNS, read_boxes
 from lce_framework.files.frames import is_by_name
 from lce_framework.files.layers import with_positions
 from lce_framework.files.layout import DISTANCE_NAMES, Layout, standardise_all
-from lce_framework.files.reader import read_table
+from lce_framework.files.reader import read_table, read_tables
 from lce_framework.files.table import Problems, Table
 from lce_framework.files.times import TIME_ALIASES
 
@@ -73,24 +73,17 @@ class FlightTables:
         seen, flown = _one_or_two(detections, "detections"), _one_or_two(track, "track")
         wanted = [(each, DETECTIONS, "detections") for each in seen]
         wanted += [(each, TRACK, "track") for each in flown]
-        if legs is not None:
-            wanted.append((legs, LEGS, "legs"))
+        wanted.append((legs, LEGS, "legs"))
         if strata is not None and not is_by_name(strata):
             strata = read_strata(strata, crs)
-        problems, tables = Problems(), []
-        for given, layout, name in wanted:
-            read = read_boxes if layout is DETECTIONS else read_table
-            try:
-                table = read(given, layout.with_columns(columns), encoding=encoding, name=name)
-                tables.append((table, layout))
-            except DataError as error:
-                problems.found += error.problems
-        problems.raise_any()
-        standard = [each for each in standardise_all(tables, columns) if each is not None]
-        lines = None if legs is None else spellings.adopt(standard.pop(), spellings.TRANSECT)
+        tables = zip(read_tables(wanted, columns, encoding, _read), wanted, strict=True)
+        *standard, lines = standardise_all(
+            [(own, layout) for own, (_, layout, _) in tables], columns
+        )
+        lines = None if lines is None else spellings.adopt(lines, spellings.TRANSECT)
         if lines is not None and (strata is not None or "area" in lines):
             lines = spellings.adopt(lines, spellings.STRATUM)
-        placed = [with_positions(each, crs) for each in standard]
+        placed = [with_positions(each, crs) for each in standard if each is not None]
         found, logs = placed[: len(seen)], placed[len(seen) :]
         return cls(list(map(_with_size, found)), logs, lines, strata)
 
@@ -107,7 +100,7 @@ class FlightTables:
             if not optional:
                 detections[0].require(problems, "observer")
             elif len(self.labels()) == 1:
-                detections = [_without_observer(detections[0])]
+                detections = [detections[0].without("observer")]
             detections = [number_observers(detections[0], observers, problems, effort=False)]
         if len(tracks) == 1 and self.aircraft() == 2:
             tracks = [number_observers(tracks[0], observers, problems, effort=False)]
@@ -123,6 +116,11 @@ class FlightTables:
         return 2 if shared else len(self.tracks)
 
 
+def _read(given: Any, layout: Layout, *, encoding: str | None, name: str) -> Table:
+    read = read_boxes if name == "detections" else read_table
+    return read(given, layout, encoding=encoding, name=name)
+
+
 def _one_or_two(given: Any, name: str) -> list[Any]:
     tables = list(given) if isinstance(given, list | tuple) else [given]
     if len(tables) not in (1, 2) or any(each is None for each in tables):
@@ -134,10 +132,6 @@ def _by_order(tables: list[Table]) -> list[Table]:
     if len(tables) == 1:
         return tables
     return [table.assign(observer=number) for number, table in enumerate(tables, 1)]
-
-
-def _without_observer(table: Table) -> Table:
-    return attrs.evolve(table, frame=table.frame.drop(columns="observer"))
 
 
 def _with_size(table: Table) -> Table:

@@ -7,6 +7,7 @@ import numpy as np
 
 from lce_framework.base.arrays import Bools, Floats, Ints
 from lce_framework.base.errors import DataError
+from lce_framework.data.columns import optional_numbers
 from lce_framework.data.flights.track import Attitude, Places, Track, Window, towards, true_runs
 from lce_framework.data.geometry.projection import LocalProjection
 from lce_framework.files.clock import Clock
@@ -34,9 +35,8 @@ class Log:
 
     @classmethod
     def read(cls, table: Table, clock: Clock, like: Times | None) -> "Log":
+        table.need("time", "latitude", "longitude")
         problems = Problems()
-        table.require(problems, "time", "latitude", "longitude")
-        problems.raise_any()
         times = read_times(table, problems, clock=clock, like=like, blank_ok=True)
         position = read_position(table, problems, blank_ok=True)
         problems.raise_any()
@@ -117,7 +117,8 @@ class Log:
     ) -> tuple[Attitude, bool]:
         time, problems = self.times.seconds[rows], Problems()
         heading, pitch, roll = (
-            self._column(n, rows, problems) for n in ("heading", "pitch", "roll")
+            optional_numbers(self.table, problems, name)[rows]
+            for name in ("heading", "pitch", "roll")
         )
         height = (
             np.full(len(rows), altitude) if altitude is not None else self._altitude(rows, problems)
@@ -131,13 +132,8 @@ class Log:
         pitch, roll, height = (_filled(time, each) for each in (pitch, roll, height))
         return Attitude(time, place, nose, nose, height, pitch, roll), bool(given.any())
 
-    def _column(self, name: str, rows: Ints, problems: Problems) -> Floats:
-        if name not in self.table:
-            return np.full(len(rows), np.nan)
-        return self.table.numbers(problems, name, blank_ok=True)[rows]
-
     def _altitude(self, rows: Ints, problems: Problems) -> Floats:
-        values = self._column("altitude", rows, problems)
+        values = optional_numbers(self.table, problems, "altitude")[rows]
         if np.isnan(values).all():
             problems.add(
                 f"A camera needs the height above the ground, and {self.table.source} has no "

@@ -65,7 +65,11 @@ def place_records(
         if outside == "crop":
             columns["across"], beside = _cropped(placed, blind)
             kept &= ~beside
-            notes += _note_beside(table, beside)
+            if beside.any():
+                notes.append(
+                    f"{table.where(beside)}: {beside.sum()} of {len(beside)} detections lie "
+                    "outside the strip that their camera covers in full, and were left out."
+                )
         elif outside == "refuse":
             columns["across"] = _on_strip(table, placed, blind, problems)
             notes += _note_moved(table, np.abs(columns["across"] - placed.across))
@@ -121,14 +125,6 @@ def _cropped(placed: Placed, blind: float) -> tuple[Floats, Bools]:
     """Scale positions to their stretch's mean width, and mark those beside the strip."""
     across = placed.across * placed.half_width / placed.local
     return across, (np.abs(across) > placed.half_width) | (np.abs(across) < blind)
-
-
-def _note_beside(table: Table, beside: Bools) -> Iterator[str]:
-    if beside.any():
-        yield (
-            f"{table.where(beside)}: {beside.sum()} of {len(beside)} detections lie outside the "
-            "strip that their camera covers in full, and were left out."
-        )
 
 
 def _on_strip(table: Table, placed: Placed, blind: float, problems: Problems) -> Floats:

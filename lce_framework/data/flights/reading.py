@@ -1,7 +1,6 @@
-"""From a flight's tables, and what the user says of its observers, to the tables of a survey."""
+"""From a flight's tables, and what the user says of its observers, to a survey."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -21,18 +20,11 @@ from lce_framework.data.flights.records import Records
 from lce_framework.data.flights.track import Track
 from lce_framework.data.geometry.geography import Geography
 from lce_framework.data.geometry.projection import LocalProjection
+from lce_framework.data.survey.survey import Survey
 from lce_framework.files.clock import Clock
 from lce_framework.files.table import Problems, Table
 
 _FARTHEST = 10.0  # km. A greater distance ahead, half-width or altitude is a mistake of unit.
-
-
-class Derived(NamedTuple):
-    """The tables of a survey, and its place on the ground."""
-
-    detections: Table
-    effort: Table
-    geography: Geography
 
 
 @attrs.frozen
@@ -131,7 +123,7 @@ def _distance(value: Quantity, name: str, *, positive: bool = False) -> float:
     return km
 
 
-def derive(tables: FlightTables, setup: Setup, clock: Clock) -> Derived:
+def derive(tables: FlightTables, setup: Setup, clock: Clock, segment: Quantity | None) -> Survey:
     """Follow the track, and put the detections on it."""
     formation = setup.formation(tables)
     circling = formation is Formation.CIRCLING
@@ -157,9 +149,15 @@ def derive(tables: FlightTables, setup: Setup, clock: Clock) -> Derived:
             records, flight.effort, by_pass=circling, blind=blind, outside=setup.outside()
         )
         placed.append(own.noting(*doubts))
-    effort = attrs.evolve(effort, notes=tuple(dict.fromkeys([*notes, *effort.notes])))
-    geography = Geography(projection, flight.effort.lines(), flight.track_points())
-    return Derived(_joined(placed), effort, geography)
+    return Survey(
+        _joined(placed),
+        attrs.evolve(effort, notes=tuple(dict.fromkeys([*notes, *effort.notes]))),
+        blind=setup.blind,
+        truncate=setup.truncate,
+        strata=tables.strata,
+        segment=segment,
+        geography=Geography(projection, flight.effort.lines(), flight.track_points()),
+    )
 
 
 def _tracks(

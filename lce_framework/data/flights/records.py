@@ -42,15 +42,14 @@ class Records:
         projection: LocalProjection,
     ) -> "Records":
         """Read a table whose observers are numbered, and keep one row for each tracker's id."""
+        table.need("time")
         problems = Problems()
-        table.require(problems, "time")
-        problems.raise_any()
         times = read_times(table, problems, clock=clock, like=like)
         problems.raise_any()
         # The seconds travel with the table, because collapsing the tracks leaves rows out.
         timed = table.assign(_seconds=times.seconds)
         timed = one_per_track(timed.noting(*times.notes), ["observer"], times.seconds)
-        table = attrs.evolve(timed, frame=timed.frame.drop(columns="_seconds"))
+        table = timed.without("_seconds")
         observer = np.zeros(len(table), dtype=np.intp)
         if "observer" in table:
             observer = table.frame["observer"].to_numpy(dtype=np.intp)
@@ -58,8 +57,7 @@ class Records:
         time = timed.frame["_seconds"].to_numpy() - fast[observer]
         place = swapped = np.full(len(table), np.nan, dtype=complex)
         if "latitude" in table or "longitude" in table:
-            table.require(problems, "latitude", "longitude")
-            problems.raise_any()
+            table.need("latitude", "longitude")
             position = read_position(table, problems, blank_ok=True)
             problems.raise_any()
             degrees = (position.latitude, position.longitude)

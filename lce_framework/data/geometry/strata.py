@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from lce_framework.base.errors import DataError
-from lce_framework.data.columns import own_numbers
+from lce_framework.data.columns import optional_labels, own_numbers
 from lce_framework.data.geometry.projection import LocalProjection
-from lce_framework.data.survey.effort import ONLY_LABEL
 from lce_framework.files.layers import in_degrees, shapes_of, without_shapes
-from lce_framework.files.table import Doubt, Problems, Table
+from lce_framework.files.table import Problems, Table
 
 #: The share of a polygon that another may cover because their borders were drawn imperfectly.
 _SLIVER = 1e-3
@@ -31,11 +30,9 @@ def names_of(table: Table) -> Any:
     problems, plain = Problems(), without_shapes(table)
     if not len(plain):
         raise DataError(f"{plain.source} has no polygons. Give one for each stratum.")
-    if "stratum" not in plain and len(plain) == 1:
-        return np.array([ONLY_LABEL], dtype=object)
-    plain.require(problems, "stratum")
-    problems.raise_any()
-    names = plain.labels(problems, "stratum")
+    if len(plain) > 1:
+        plain.need("stratum")
+    names = optional_labels(plain, problems, "stratum")
     problems.raise_any()
     return names
 
@@ -50,11 +47,9 @@ def measured(table: Table, projection: LocalProjection | None) -> tuple[dict[str
     drawn = np.array([each.area for each in shapes])[:, None]
     wrong = (np.abs(stated / drawn - 1) > 0.02).all(axis=1)
     if wrong.any():
-        areas = areas.noting(
-            Doubt(
-                f"{plain.where(wrong)}, column 'area': this differs from the polygon's own area, "
-                f"{drawn[wrong][0, 0]:.6g} km2, which was used. Check the polygon."
-            )
+        areas = areas.doubting(
+            f"{plain.where(wrong)}, column 'area': this differs from the polygon's own area, "
+            f"{drawn[wrong][0, 0]:.6g} km2, which was used. Check the polygon."
         )
     return parts, areas
 

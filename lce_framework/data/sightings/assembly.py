@@ -1,6 +1,7 @@
 """From the tables that a user gives to checked records, transects and strata."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -19,22 +20,6 @@ from lce_framework.data.sightings.plausibility import doubt_distances, doubt_unu
 from lce_framework.files.table import Problems, Table
 
 
-@attrs.frozen(kw_only=True, eq=False)
-class Contents:
-    """What sightings hold, in the units that they came in. `origin` has the rows of `records`."""
-
-    records: pd.DataFrame
-    samples: pd.DataFrame
-    regions: pd.DataFrame
-    distance_unit: str
-    effort_unit: str | None
-    area_unit: str | None
-    n_observers: int
-    notes: tuple[str, ...]
-    origin: Table
-    transect: str
-
-
 def assemble(
     tables: Tables,
     observers: Sequence[object] | None,
@@ -42,8 +27,11 @@ def assemble(
     effort_unit: str | None,
     area_unit: str | None,
     transect: str,
-) -> Contents:
-    """Check the tables against one another, and report all their faults together."""
+) -> dict[str, Any]:
+    """Check the tables against one another, and return the fields of `Sightings`.
+
+    All their faults are reported together.
+    """
     # Faults in units are kept apart, as they need not stop the other checks.
     units, problems = Problems(), Problems()
     table, given, measures = tables.detections, tables.given, ["distance", *BINS]
@@ -58,9 +46,8 @@ def assemble(
     area_unit = agreed_unit(units, given, ["area"], "area", "area_unit", area_unit)
     with units.included():
         if not any(column in table for column in measures):
-            table.require(problems, "distance")
-            problems.raise_any()
-        table, lettered = bands.read_bands(table, problems)
+            table.need("distance")
+        table, lettered = bands.read_bands(table)
         values = rules.read_values(table, problems)
         histories = Histories.find(table, tables.roles, observers)
         if histories is not None:
@@ -104,18 +91,18 @@ def assemble(
             notes.append(f"{table.where(empty)}: no detection and no effort, so not used.")
         if area_unit is None:
             strata = records[["stratum"]].drop_duplicates(ignore_index=True).assign(area=np.nan)
-    return Contents(
-        records=records.astype({"object": str, "stratum": str, "transect": str}),
-        samples=effort.samples.astype(dict.fromkeys(PLACE, str)),
-        regions=strata.astype({"stratum": str}),
-        distance_unit=str(distance_unit),
-        effort_unit=effort_unit,
-        area_unit=area_unit,
-        n_observers=len(pairing.rows),
-        notes=(*(note for each in given for note in each.notes), *notes),
-        origin=origin,
-        transect=transect,
-    )
+    return {
+        "records": records.astype({"object": str, "stratum": str, "transect": str}),
+        "samples": effort.samples.astype(dict.fromkeys(PLACE, str)),
+        "regions": strata.astype({"stratum": str}),
+        "distance_unit": str(distance_unit),
+        "effort_unit": effort_unit,
+        "area_unit": area_unit,
+        "n_observers": len(pairing.rows),
+        "notes": (*(note for each in given for note in each.notes), *notes),
+        "origin": origin,
+        "transect": transect,
+    }
 
 
 def numbered(count: int) -> np.typing.NDArray[np.str_]:

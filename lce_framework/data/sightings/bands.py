@@ -10,7 +10,7 @@ import pandas as pd
 
 from lce_framework.base.arrays import Floats
 from lce_framework.base.errors import DataError
-from lce_framework.files.table import Doubt, Problems, Table, label
+from lce_framework.files.table import Doubt, Table, label
 
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _RANGE = re.compile(rf"[(\[]?{_NUMBER}\s*(?:-|–|to)\s*{_NUMBER}[)\]]?")
@@ -18,7 +18,7 @@ _LETTERS = np.array(list(string.ascii_uppercase), dtype=object)
 _RANKS = {letter: float(rank) for rank, letter in enumerate(_LETTERS)}
 
 
-def read_bands(table: Table, problems: Problems) -> tuple[Table, bool]:
+def read_bands(table: Table) -> tuple[Table, bool]:
     """Turn ranges into `distbegin` and `distend`, and letters into their ranks, with 0 for A.
 
     Also return whether there were letters.
@@ -31,15 +31,13 @@ def read_bands(table: Table, problems: Problems) -> tuple[Table, bool]:
     if 2 * (ranks.count() + is_range.sum()) <= cells.count():
         return table, False
     if "distbegin" in table:  # The limits are given, so the band's name adds nothing.
-        return attrs.evolve(table, frame=table.frame.drop(columns="distance")), False
+        return table.without("distance"), False
     if ranks.count() > is_range.sum():
         fault = "the other distances are bands, each a single letter. Give this one its letter."
-        table.report(problems, (cells.notna() & ranks.isna()).to_numpy(), "distance", fault)
-        problems.raise_any()
+        table.refuse((cells.notna() & ranks.isna()).to_numpy(), "distance", fault)
         return table.assign(distance=ranks.to_numpy()), True
     fault = "the other distances are bands such as 0-50. Give this one both of its limits."
-    table.report(problems, (cells.notna() & ~is_range).to_numpy(), "distance", fault)
-    problems.raise_any()
+    table.refuse((cells.notna() & ~is_range).to_numpy(), "distance", fault)
     begin, end = cells.str.extract(_RANGE.pattern).astype(float).to_numpy().T
     frame = table.frame.drop(columns="distance").assign(distbegin=begin, distend=end)
     factors = dict(table.factors)

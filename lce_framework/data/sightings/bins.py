@@ -32,9 +32,8 @@ def distances_in(values: Quantity | Sequence[Quantity] | Floats, unit: str, name
 
 def table_distances(table: Table) -> Floats:
     """Return the column `distance` of a table at whose rows detection is to be predicted."""
+    table.need("distance")
     problems = Problems()
-    table.require(problems, "distance")
-    problems.raise_any()
     distance = table.numbers(problems, "distance")
     table.report(problems, distance < 0, "distance", "cannot be negative. Drop its sign.")
     problems.raise_any()

@@ -165,9 +165,7 @@ def collect_effort(
     """
     detections, samples, regions = tables.detections, tables.samples, tables.regions
     joined: list[tuple[Table, Ints]] = []
-    transects = pd.DataFrame({"stratum": [], "transect": [], "effort": []}).astype(
-        {"stratum": object, "transect": object}
-    )
+    transects = pd.DataFrame(columns=PLACE, dtype=object).assign(effort=np.zeros(0))
     home, home_place, searches = tables.lines, place, place
     notes: list[str] = []
     if samples is not None or "effort" in detections:
@@ -191,7 +189,7 @@ def collect_effort(
         elif samples is not None:
             joined.append((samples, look_up(place, home_place)))
 
-    used = home_place[[key for key in ["stratum"] if key in home_place]]
+    used = home_place.filter(["stratum"])
     if regions is not None:
         regions.require(problems, "stratum", "area")
         problems.raise_any()
@@ -208,8 +206,9 @@ def collect_effort(
             )
             regions.report(problems, look_up(listed, used) < 0, "stratum", fault)
     else:
-        strata = used.drop_duplicates() if "stratum" in used else used.head(0)
-        strata = strata.reset_index(drop=True) if len(strata) else _only_stratum()
+        strata = pd.DataFrame({"stratum": [ONLY_STRATUM]}, dtype=object)
+        if not used.empty:
+            strata = used.drop_duplicates(ignore_index=True)
         linked = [(home, look_up(used, strata))]
     if samples is not None:
         linked.append((detections, look_up(place, strata)))
@@ -228,16 +227,10 @@ def collect_effort(
         if name not in (*PLACE, "effort", "area") and name not in detections
     }
     return SightingEffort(
-        transects.assign(**{k: v for k, v in default.items() if k not in transects})[
-            [*PLACE, "effort"]
-        ],
+        transects.assign(**(default | dict(transects)))[[*PLACE, "effort"]],
         strata.assign(area=area),
-        place.assign(**{k: v for k, v in default.items() if k not in place})[PLACE],
+        place.assign(**(default | dict(place)))[PLACE],
         pd.DataFrame(covariates, index=place.index),
         searches,
         notes,
     )
-
-
-def _only_stratum() -> pd.DataFrame:
-    return pd.DataFrame({"stratum": [ONLY_STRATUM]}, dtype=object)

@@ -1,40 +1,64 @@
 """Sightings from files, any of which may hold several of the four tables."""
 
 import contextlib
+import functools
 import os
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
 
-from lce_framework.base.errors import DataError
+from lce_framework.base.errors import DataError, warn
 from lce_framework.data.sightings.headers import LAYOUTS
 from lce_framework.data.sightings.sightings import Sightings
 from lce_framework.files.reader import FilePath, read_table, read_tables
-from lce_framework.files.table import Doubt, Frame, Table
+from lce_framework.files.table import Frame, Table
 
 
-def read_files(
-    paths: Sequence[FilePath | Frame | None],
-    columns: Mapping[str, str] | None,
-    encoding: str | None,
-    **keywords: Any,
+def read_sightings(
+    detections: FilePath | Frame,
+    *,
+    regions: FilePath | Frame | None = None,
+    samples: FilePath | Frame | None = None,
+    observations: FilePath | Frame | None = None,
+    distance_unit: str | None = None,
+    effort_unit: str | None = None,
+    area_unit: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    observers: Sequence[object] | None = None,
+    encoding: str | None = None,
+    transect: str = "line",
 ) -> Sightings:
-    """Read the tables of `LAYOUTS`, in that order. `keywords` are those of `Sightings`."""
-    files = list(zip(paths, LAYOUTS.values(), strict=True))
-    tables = zip(LAYOUTS, read_tables(files, columns, encoding, list(LAYOUTS)), strict=True)
+    """Read matched sightings from Distance's flat file, or from mrds's four tables.
+
+    The arguments are those of `Sightings`, and each table may be a path. One file may hold all
+    four. `encoding` names the encoding of text files that have no byte-order mark.
+    """
+    files = zip(
+        (detections, regions, samples, observations), LAYOUTS.values(), LAYOUTS, strict=True
+    )
+    tables = zip(LAYOUTS, read_tables(files, columns, encoding), strict=True)
     linked = {kind: table for kind, table in tables if table is not None}
-    detections = linked.pop("detections", None)
-    if detections is None:
+    if (own := linked.pop("detections", None)) is None:
         raise DataError("Sightings need a file of detections.")
-    if not linked and (beside := _tables_beside(paths[0], detections, columns)):
-        try:
-            return Sightings(detections, columns=columns, **{**keywords, **beside})
-        except DataError as error:
-            # The user did not ask for those tables, so a fault in them is only a warning.
-            unused = ", ".join(table.source for table in beside.values())
-            detections = detections.noting(
-                Doubt(f"The effort in {unused} could not be used. {error.problems[0]}")
-            )
-    return Sightings(detections, columns=columns, **{**keywords, **linked})
+    build: Callable[..., Sightings] = functools.partial(
+        Sightings,
+        distance_unit=distance_unit,
+        effort_unit=effort_unit,
+        area_unit=area_unit,
+        columns=columns,
+        observers=observers,
+        transect=transect,
+    )
+    beside = {} if linked else _tables_beside(detections, own, columns)
+    try:
+        sightings = build(own, **linked, **beside)
+    except DataError as error:
+        if not beside:
+            raise
+        # The user did not ask for those tables, so a fault in them is only a warning.
+        unused = ", ".join(table.source for table in beside.values())
+        note = f"The effort in {unused} could not be used. {error.problems[0]}"
+        sightings = build(own.doubting(note))
+    warn(*sightings.warnings)
+    return sightings
 
 
 def _tables_beside(

@@ -27,10 +27,7 @@ def with_lengths(samples: Table, unit: object) -> Table:
 
 
 def _with(table: Table, column: str, values: Floats, dimension: Dimension, unit: object) -> Table:
-    table, factor = without_shapes(table), unit_factor(str(unit), dimension, f"{column}_unit")
-    frame, factors = (
-        table.frame.assign(**{column: values / factor}),
-        {**table.factors, column: factor},
-    )
+    factor = unit_factor(str(unit), dimension, f"{column}_unit")
+    table = without_shapes(table).assign(**{column: values / factor})
     note = f"{table.source}: {column} came from the layer's shapes."
-    return attrs.evolve(table, frame=frame, factors=factors).noting(note)
+    return attrs.evolve(table, factors={**table.factors, column: factor}).noting(note)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from lce_framework.base.arrays import Bools, Floats, Ints
 from lce_framework.base.errors import DataError
-from lce_framework.data.columns import ANSWERS
+from lce_framework.data.columns import read_answers
 from lce_framework.data.sightings.headers import NONE, STANDARD, Roles, option, spelt_as
 from lce_framework.files.layout import observer_seats
 from lce_framework.files.table import Doubt, Problems, Table, label
@@ -42,13 +42,6 @@ class MatchedRows:
     detected: Bools
     seated: bool
     notes: tuple[str, ...] = ()
-
-
-def read_answers(table: Table, column: str) -> Floats:
-    """Return 1 for seen, 0 for missed, NaN for a blank and -1 for anything else."""
-    codes, levels = pd.factorize(table.frame[column])
-    answers = [ANSWERS.get(label(level).lower(), -1.0) for level in levels]
-    return np.asarray(np.array([*answers, np.nan])[codes])
 
 
 @attrs.frozen(eq=False)
@@ -152,9 +145,8 @@ def pair_rows(
         table.report(problems, np.isnan(detected), "detected", fault)
     has_misses = bool((detected == 0).any())
     if has_misses or observers is not None:
-        table.require(problems, "observer")
-        if "observer" not in table:
-            problems.raise_any()
+        with problems.included():
+            table.need("observer")
         seats = observer_seats(table, problems, observers)
         if not has_misses and (seats == 1).all():
             return _one_observer(table, values, problems, seated=True)
@@ -162,9 +154,8 @@ def pair_rows(
         seats = observer_seats(table, problems, observers)
     else:
         return _one_observer(table, values, problems, seated=False)
-    if "object" not in table:
-        table.require(problems, "object")
-        problems.raise_any()
+    with problems.included():
+        table.need("object")
     rows = _rows_by_seat(table, values["object"], seats, problems, complete=has_misses)
     if has_misses:
         return MatchedRows(rows, detected[rows] != 0, True)

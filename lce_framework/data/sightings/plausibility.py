@@ -45,21 +45,17 @@ def doubt_unused(tables: Tables) -> Iterator[Doubt]:
         consequences["area"] = "abundance is that of the covered strips alone"
     else:
         consequences["effort"] = "there is no estimate of density, or of abundance in the region"
-    doubts = []
     for role, consequence in consequences.items():
         if role in tables.roles.chosen or any(role in table for table in tables.given):
             continue
         table = tables.detections if role == "size" else lines
         headers = spelt_as(table, f"{USUAL[role]}|{LIKELY[role]}", STANDARD[role])
         if fitting := [header for header in headers if _could_be(role, table, header)]:
-            doubts.append(
-                Doubt(
-                    f"{table.source}: no column was read as the {role}, so {consequence}. If "
-                    f"'{fitting[0]}' is the {role}, give {option(role, fitting[0])}; if not, "
-                    f"give {option(role, NONE)}."
-                )
+            yield Doubt(
+                f"{table.source}: no column was read as the {role}, so {consequence}. If "
+                f"'{fitting[0]}' is the {role}, give {option(role, fitting[0])}; if not, "
+                f"give {option(role, NONE)}."
             )
-    yield from doubts
     if has_effort and "visit" not in tables.roles.chosen:
         yield from _doubt_repeats(tables)
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from lce_framework.base.arrays import Bools
-from lce_framework.data.columns import PLACE, join, look_up, own_numbers, places
+from lce_framework.data.columns import PLACE, join, look_up, own_numbers, places, read_answers
 from lce_framework.data.sightings.headers import BINS
-from lce_framework.data.sightings.pairing import SEEN_BY_NEITHER, MatchedRows, read_answers
-from lce_framework.files.table import Doubt, Problems, Table
+from lce_framework.data.sightings.pairing import SEEN_BY_NEITHER, MatchedRows
+from lce_framework.files.table import BLANK_LABEL, Doubt, Problems, Table
 
 _NEGATIVE_DISTANCE = (
     "If the sign gives the side of the line, leave the sign out. If the value is a code for "
@@ -46,8 +46,7 @@ def read_values(table: Table, problems: Problems) -> pd.DataFrame:
 
 def find_empty(table: Table, values: pd.DataFrame) -> Bools:
     """Mark the rows that only stand for a transect: no object, distance, size or detection."""
-    measures = [column for column in ("distance", *BINS, "along") if column in table]
-    blank = table.frame[measures].isna().all(axis=1).to_numpy()
+    blank = table.frame.filter(["distance", *BINS, "along"]).isna().all(axis=1).to_numpy()
     silent = (values["object"] == "") & (values[["size", "detected"]].fillna(0) == 0).all(axis=1)
     return np.asarray(blank & silent.to_numpy() & ("transect" in table))
 
@@ -79,10 +78,9 @@ def place_rows(
             table.report(problems, differs, key, fault)
         else:
             place[key] = linked
-    fault = "the label is blank or NA. Fill it in."
-    table.report(problems, (values["object"] == "").to_numpy() & ~empty, "object", fault)
+    table.report(problems, (values["object"] == "").to_numpy() & ~empty, "object", BLANK_LABEL)
     problems.raise_any()
-    return place[[key for key in PLACE if key in place]]
+    return place.filter(PLACE)
 
 
 def check_empty(table: Table, place: pd.DataFrame, empty: Bools, problems: Problems) -> None:
@@ -130,10 +128,9 @@ def check_records(
     seen = records["detected"].to_numpy() == 1
     if len(pairing.rows) == 2:  # A row that stands for both observers is reported once.
         seen[len(seen) // 2 :] &= (pairing.rows[0] != pairing.rows[1]) | ~pairing.detected[0]
-    measures = [name for name in ("distance", *BINS) if name in table]
     table.report(
         problems,
-        seen & table.frame[measures].isna().all(axis=1).to_numpy(),
+        seen & table.frame.filter(["distance", *BINS]).isna().all(axis=1).to_numpy(),
         column,
         "a detection lacks its distance. Fill it in, as leaving the detection out would lower the "
         "estimate. If the row only marks a transect without detections, leave its object, "

@@ -14,7 +14,7 @@ from lce_framework.base.errors import DataError, suggest
 from lce_framework.base.units import Quantity, unit_factor
 from lce_framework.data.columns import PLACE, look_up
 from lce_framework.data.magnitudes import doubt_coverage
-from lce_framework.data.sightings.assembly import Contents, assemble, numbered
+from lce_framework.data.sightings.assembly import assemble, numbered
 from lce_framework.data.sightings.bands import with_limits
 from lce_framework.data.sightings.bins import as_edges, distances_in
 from lce_framework.data.sightings.headers import AS_WRITTEN, BINS, LAYOUTS, STANDARD, standardise
@@ -61,18 +61,15 @@ class Sightings:
         transect: "line" or "point".
     """
 
-    objects: pd.DataFrame
     records: pd.DataFrame
-    transects: pd.DataFrame
-    strata: pd.DataFrame
     distance_unit: str
     effort_unit: str | None
     area_unit: str | None
     n_observers: int
     notes: tuple[str, ...]
     transect: str
-    _origin: Table
-    _samples: pd.DataFrame
+    _origin: Table  # It has the rows of `records`.
+    _samples: pd.DataFrame  # These two are in the units that they came in.
     _regions: pd.DataFrame
 
     def __init__(
@@ -97,39 +94,30 @@ class Sightings:
             columns,
             {"effort": effort_unit, "area": area_unit},
         )
-        self._fill(assemble(tables, observers, distance_unit, effort_unit, area_unit, transect))
-
-    def _fill(self, contents: Contents) -> None:
-        km = unit_factor(contents.effort_unit or "km", "length", "effort_unit")
-        km2 = unit_factor(contents.area_unit or "km2", "area", "area_unit")
-        records, samples, regions = contents.records, contents.samples, contents.regions
-        count = len(records) // contents.n_observers
-        self.__attrs_init__(
-            objects=records[["object", *PLACE, "size"]].iloc[:count].copy(),
-            records=records,
-            transects=samples[PLACE].assign(length=samples["effort"] * km),
-            strata=regions.assign(area=regions["area"] * km2),
-            distance_unit=contents.distance_unit,
-            effort_unit=contents.effort_unit,
-            area_unit=contents.area_unit,
-            n_observers=contents.n_observers,
-            notes=contents.notes,
-            transect=contents.transect,
-            origin=contents.origin,
-            samples=samples,
-            regions=regions,
-        )
+        fields = assemble(tables, observers, distance_unit, effort_unit, area_unit, transect)
+        self.__attrs_init__(**fields)
 
     def _changed(self, **changes: Any) -> "Sightings":
-        """Return a copy with some of its `Contents` replaced, and without checking them again."""
+        """Return a copy with some of its fields replaced, and without checking them again."""
         copy = object.__new__(Sightings)
-        held = {
-            field.alias: getattr(self, field.name)
-            for field in attrs.fields(Sightings)
-            if field.alias in attrs.fields_dict(Contents)
-        }
-        copy._fill(Contents(**(held | changes)))
+        held = {field.alias: getattr(self, field.name) for field in attrs.fields(Sightings)}
+        copy.__attrs_init__(**(held | changes))
         return copy
+
+    @functools.cached_property
+    def objects(self) -> pd.DataFrame:
+        count = len(self.records) // self.n_observers
+        return self.records[["object", *PLACE, "size"]].iloc[:count].copy()
+
+    @functools.cached_property
+    def transects(self) -> pd.DataFrame:
+        km = unit_factor(self.effort_unit or "km", "length", "effort_unit")
+        return self._samples[PLACE].assign(length=self._samples["effort"] * km)
+
+    @functools.cached_property
+    def strata(self) -> pd.DataFrame:
+        km2 = unit_factor(self.area_unit or "km2", "area", "area_unit")
+        return self._regions.assign(area=self._regions["area"] * km2)
 
     @functools.cached_property
     def _lettered(self) -> bool:

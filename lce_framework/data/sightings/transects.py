@@ -11,8 +11,9 @@ from lce_framework.base.counts import MAX_TRANSECTS, check_count
 from lce_framework.base.errors import DataError, ModelError
 from lce_framework.base.mappings import Frequencies
 from lce_framework.base.units import Quantity, parse_quantity
+from lce_framework.data.columns import optional_labels
 from lce_framework.data.sightings.sightings import Sightings
-from lce_framework.data.survey.effort import ONLY_LABEL, stratum_areas
+from lce_framework.data.survey.effort import stratum_areas
 from lce_framework.data.survey.files import STRATA
 from lce_framework.files.frames import is_by_name
 from lce_framework.files.layout import Layout
@@ -64,9 +65,7 @@ def read_transects(
     for name, factor in table.factors.items():
         frame[name] = pd.to_numeric(frame[name], errors="coerce") * factor
     if strata is not None:
-        labels = np.full(len(table), ONLY_LABEL, dtype=object)
-        if "stratum" in table:
-            labels = table.labels(problems, "stratum")
+        labels = optional_labels(table, problems, "stratum")
         given = strata if is_by_name(strata) else read_table(strata, STRATA, name="strata")
         frame["area"] = pd.Index(labels).map(stratum_areas(table, labels, given, problems))
     problems.raise_any()

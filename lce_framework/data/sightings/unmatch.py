@@ -34,8 +34,7 @@ def unmatch(
     inside = records["distend" if sightings.binned else "distance"].to_numpy() <= width * (1 + 1e-9)
     if sightings.binned:
         cut = seen & ~inside & (records["distbegin"].to_numpy() < width * (1 - 1e-9))
-        origin.report(problems, cut, "distend", "half_width cuts this bin. Choose a bin's edge.")
-        problems.raise_any()
+        origin.refuse(cut, "distend", "half_width cuts this bin. Choose a bin's edge.")
 
     transects = sightings.transects
     names = transects["transect"]

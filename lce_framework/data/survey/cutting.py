@@ -11,13 +11,13 @@ import pandas as pd
 from lce_framework.base.arrays import Floats, expand_ranges
 from lce_framework.base.errors import DataError
 from lce_framework.base.units import Quantity, parse_quantity
+from lce_framework.data.columns import ONLY_LABEL
 from lce_framework.data.geometry.geography import Geography
 from lce_framework.data.geometry.routes import Route
 from lce_framework.data.geometry.strata import measured
-from lce_framework.data.survey.effort import ONLY_LABEL
 from lce_framework.files import limits
 from lce_framework.files.layers import has_shapes
-from lce_framework.files.table import Doubt, Table
+from lce_framework.files.table import Table
 
 _SHORTEST = 1e-3  # km. Cuts that are closer together than this are one cut.
 _NEAR = 0.1  # km. Effort that stays this near to a stratum counts as in it.
@@ -74,7 +74,7 @@ def cut(effort: Table, geography: Geography | None, strata: Any, segment: Quanti
     table = effort.take(new["row"].to_numpy())
     if geography.strata:
         changed.append("stratum")
-        table = table.noting(*_doubt_labels(table, new))
+        table = _doubting_labels(table, new)
     frame = table.frame.assign(**{name: new[name].to_numpy() for name in changed})
     table = attrs.evolve(table, frame=frame.drop(columns="length").reset_index(drop=True))
     if segment is not None:
@@ -136,18 +136,16 @@ def _segments(edges: Floats, target: float) -> tuple[Floats, Any]:
     return np.r_[edges[piece] + step * (lengths / counts)[piece], edges[-1]], piece
 
 
-def _doubt_labels(effort: Table, new: pd.DataFrame) -> list[Doubt]:
+def _doubting_labels(effort: Table, new: pd.DataFrame) -> Table:
     given, found = effort.frame["stratum"].to_numpy(), new["stratum"].to_numpy()
     differs = (given != found) & (found != "") & (new["end"] - new["start"] > _NEAR).to_numpy()
     if (given == ONLY_LABEL).all() or not differs.any():
-        return []
-    return [
-        Doubt(
-            f"{effort.where(differs)}, column 'stratum': effort labelled '{given[differs][0]}' "
-            f"lies in the polygon of '{found[differs][0]}', and was counted there. To go by the "
-            "labels, give the strata as a table of areas."
-        )
-    ]
+        return effort
+    return effort.doubting(
+        f"{effort.where(differs)}, column 'stratum': effort labelled '{given[differs][0]}' lies in "
+        f"the polygon of '{found[differs][0]}', and was counted there. To go by the labels, give "
+        "the strata as a table of areas."
+    )
 
 
 def _inside(effort: Table) -> Table:
@@ -162,9 +160,7 @@ def _inside(effort: Table) -> Table:
     if not outside.any():
         return effort
     km = (frame["end"] - frame["start"]).to_numpy() * (frame["observer"] != 2).to_numpy()
-    return effort.take(~outside).noting(
-        Doubt(
-            f"{effort.where(outside)}: {km[outside].sum():.4g} of {km.sum():.4g} km of effort lies "
-            "outside every stratum, and was left out. To keep it, enlarge the strata."
-        )
+    return effort.take(~outside).doubting(
+        f"{effort.where(outside)}: {km[outside].sum():.4g} of {km.sum():.4g} km of effort lies "
+        "outside every stratum, and was left out. To keep it, enlarge the strata."
     )

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from lce_framework.base.arrays import Floats, Ints
-from lce_framework.data.columns import ANSWERS
+from lce_framework.data.columns import read_answers
 from lce_framework.data.survey import plausibility, spellings
 from lce_framework.data.survey.design import Design
 from lce_framework.data.survey.effort import ROUNDING
-from lce_framework.files.table import Doubt, Problems, Table
+from lce_framework.files.table import Problems, Table
 
 _SLIGHT = 0.01  # The share of the half-width that rounding or a map projection can explain.
 
@@ -55,10 +55,9 @@ def check_detections(table: Table, problems: Problems) -> dict[str, Any]:
 def _refuse_misses(table: Table, problems: Problems) -> None:
     """Report the rows that matched data have for a miss, which would count as detections."""
     for column in (name for name in table.frame.columns if str(name).lower() == "detected"):
-        answers = table.labels(problems, column, blank_ok=True)
         table.report(
             problems,
-            np.array([ANSWERS.get(answer.lower()) == 0 for answer in answers], dtype=bool),
+            read_answers(table, column) == 0,
             column,
             "this row is a miss, but every row of a survey is a detection. Remove the misses, or "
             "read matched data with read_sightings and convert them with to_survey.",
@@ -106,10 +105,8 @@ def off_strip(seen: tuple[Seen, Seen], design: Design, count: int) -> Floats:
     excess = np.zeros(count)
     for observer, each in zip((1, 2), seen, strict=True):
         placed = each.stretch >= 0
-        rows, distance = (
-            design.stretches(observer).row[each.stretch[placed]],
-            abs(each.across[placed]),
-        )
+        rows = design.stretches(observer).row[each.stretch[placed]]
+        distance = abs(each.across[placed])
         edges = design.column("blind")[rows], design.column("half_width")[rows]
         excess[each.row[placed]] = distance - np.clip(distance, *edges)
     return np.where(abs(excess) > ROUNDING, excess, 0.0)
@@ -130,10 +127,8 @@ def settle_strays(table: Table, design: Design, excess: Floats) -> Table:
             "can leave them, were moved on to its edge."
         )
     span = most if least == most else f"{least} to {most}"
-    return attrs.evolve(table, frame=table.frame.drop(columns="across")).noting(
-        Doubt(
-            f"{where}: these positions lie {span} m outside the strip, so all were taken to be the "
-            "aircraft's, and only their places along the line are used. If they are the animals', "
-            "density is biased high: give the half-width as truncate= or --truncate."
-        )
+    return table.without("across").doubting(
+        f"{where}: these positions lie {span} m outside the strip, so all were taken to be the "
+        "aircraft's, and only their places along the line are used. If they are the animals', "
+        "density is biased high: give the half-width as truncate= or --truncate."
     )

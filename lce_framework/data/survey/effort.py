@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from lce_framework.base.arrays import Floats, Ints
 from lce_framework.base.errors import DataError
 from lce_framework.base.units import Dimension, Quantity, parse_quantity
+from lce_framework.data.columns import ONLY_LABEL, optional_labels, optional_numbers
 from lce_framework.files.frames import is_by_name
 from lce_framework.files.table import Problems, Table
 
@@ -29,7 +30,6 @@ EFFORT_COLUMNS: dict[str, Dimension] = {
     "area": "area",
 }
 STRATUM_COLUMNS: dict[str, Dimension] = {"stratum": "number", "area": "area"}
-ONLY_LABEL = "1"  # Names the transect and the stratum of a survey that has just one.
 ROUNDING = 1e-8  # Positions within this many km are the same place.
 
 # Values beyond these are mistakes of unit: the limit, its unit, and the units probably meant.
@@ -87,12 +87,10 @@ def _column(table: Table, problems: Problems, name: str, keyword: Quantity | Non
     limit = _IMPOSSIBLE.get(name, (np.inf,))[0]
     least = {"lag": 0.0, "length": ROUNDING, "half_width": 1e-6, "speed": 1e-6}.get(name, -np.inf)
     rule = "must be above 0" if least else "must be 0 or more"
-    values = np.full(len(table), np.nan)
-    if name in table:
-        values = table.numbers(problems, name, blank_ok=True)
-        if (huge := np.abs(values) > limit).any():
-            table.report(problems, huge, name, _impossible(name, values[huge][0]))
-        table.report(problems, values < least, name, f"{rule}. Correct it.")
+    values = optional_numbers(table, problems, name)
+    if (huge := np.abs(values) > limit).any():
+        table.report(problems, huge, name, _impossible(name, values[huge][0]))
+    table.report(problems, values < least, name, f"{rule}. Correct it.")
     if keyword is None:
         return values
     value = parse_quantity(keyword, EFFORT_COLUMNS[name], name)
@@ -133,12 +131,6 @@ def _place(table: Table, problems: Problems, columns: dict[str, Any], length: Fl
     columns["start"], columns["end"] = start, end
 
 
-def _labels(table: Table, problems: Problems, name: str) -> NDArray[Any]:
-    if name in table:
-        return table.labels(problems, name)
-    return np.full(len(table), ONLY_LABEL, dtype=object)
-
-
 def _observers(table: Table, problems: Problems) -> Ints:
     """Return 1 or 2 for each row, or 0 for both."""
     if "observer" not in table:
@@ -158,8 +150,8 @@ def check_effort(
     if "transect" not in table and len(table) > 1 and "start" not in table:
         table.require(problems, "transect")
     columns: dict[str, Any] = {
-        "transect": _labels(table, problems, "transect"),
-        "stratum": _labels(table, problems, "stratum"),
+        "transect": optional_labels(table, problems, "transect"),
+        "stratum": optional_labels(table, problems, "stratum"),
         "observer": _observers(table, problems),
     }
     for name in ("start", "end", "half_width", "blind", "offset", "lag", "speed"):

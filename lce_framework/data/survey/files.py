@@ -117,7 +117,8 @@ class SurveyTables:
             problems.raise_any()
         if lines is not None:
             with problems.included():
-                projection, lines, geography = _on_the_ground(table, lines, geographic, to_cut)
+                in_degrees = table if geographic else None
+                projection, lines, geography = _on_the_ground(in_degrees, lines, to_cut)
         table = table if projection is None else projection.detections
         if "visit" not in unread:
             table = table.noting(*visits.doubt_shared_lines(table))
@@ -149,7 +150,7 @@ def read_effort(
     problems.raise_any()
     if "visit" not in _unread(columns):
         lines = visits.split_effort(lines)
-    _, lines, geography = _on_the_ground(None, lines, False, to_cut)
+    _, lines, geography = _on_the_ground(None, lines, to_cut)
     return lines, strata, geography
 
 
@@ -177,17 +178,14 @@ def _plain_if_measured(effort: Any) -> Any:
 
 
 def _on_the_ground(
-    detections: Table | None, effort: Table, geographic: bool, to_cut: bool
+    detections: Table | None, effort: Table, to_cut: bool
 ) -> tuple[gps.Projection | None, Table, Geography | None]:
-    """Return the places of `geographic` detections, the effort in km, and its lines if known."""
+    """Return the places of any detections in degrees, the effort in km, and any geography."""
     if has_shapes(effort):
         from lce_framework.data.survey.lines import Lines
 
-        return Lines.of(effort).lay_out(detections if geographic else None)
-    if geographic and detections is not None:
-        projection = gps.project(detections, effort)
-        return projection, projection.effort, gps.geography(effort)
-    return None, gps.with_lengths(effort), gps.geography(effort) if to_cut else None
+        return Lines.of(effort).lay_out(detections)
+    return gps.lay_out(detections, effort, to_cut)
 
 
 def _standardised(
@@ -203,7 +201,7 @@ def _standardised(
         columns = {role: header for role, header in columns.items() if role not in unread}
     given = [detections, effort, None if is_by_name(strata) else strata]
     names = ("detections", "effort", "strata")
-    tables = read_tables(list(zip(given, layouts, strict=True)), columns, encoding, names)
+    tables = read_tables(zip(given, layouts, names, strict=True), columns, encoding)
     if tables[0] is not None:
         headers = map(str, tables[0].frame.columns)
         if "along" in DETECTIONS.with_columns(columns).names(headers):
@@ -264,11 +262,9 @@ def number_observers(
         return table
     if effort:
         both = table.frame["observer"].map(lambda name: label(name).lower() == "both").astype(bool)
-        cells = table.frame["observer"].mask(both)
-        table = table.assign(observer=cells)
+        table = table.assign(observer=table.frame["observer"].mask(both))
     seats = observer_seats(table, problems, observers, blank_ok=effort)
-    numbered = np.where(seats > 0, seats, np.nan) if effort else seats
-    table = table.assign(observer=numbered)
+    table = table.assign(observer=np.where(seats > 0, seats, np.nan) if effort else seats)
     return table if effort or seats.all() else table.take(seats > 0)
 
 
@@ -277,7 +273,7 @@ def _without_placeholders(table: Table, effort: Table) -> Table:
     if "transect" not in table or "transect" not in effort:
         return table
     measures = ["observer", "along", "across", "size", "species", *gps.POSITION]
-    blank = table.frame[[c for c in measures if c in table]].isna().all(axis=1).to_numpy()
+    blank = table.frame.filter(measures).isna().all(axis=1).to_numpy()
     if not blank.any():
         return table
     named, flown = (places(each, Problems(), ["transect"]) for each in (table, effort))

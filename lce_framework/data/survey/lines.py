@@ -8,7 +8,7 @@ import pandas as pd
 
 from lce_framework.base.arrays import Floats, Ints
 from lce_framework.base.errors import DataError
-from lce_framework.data.columns import join, own_numbers, places
+from lce_framework.data.columns import join, optional_numbers, own_numbers, places
 from lce_framework.data.geometry.geography import Geography
 from lce_framework.data.geometry.projection import LocalProjection
 from lce_framework.data.geometry.routes import Route, chained
@@ -44,8 +44,7 @@ class Lines:
         parts, row = shapely.get_parts(in_degrees(layer, "lines").to_numpy(), return_index=True)
         effort, problems = without_shapes(layer), Problems()
         if "transect" not in effort:
-            numbers = np.arange(len(effort)) + 1
-            effort = effort.assign(transect=numbers)
+            effort = effort.assign(transect=np.arange(len(effort)) + 1)
             if len(effort) > 1:
                 effort = effort.noting(f"{effort.source}: the transects were numbered in order.")
         effort = _with_width_in_metres(effort).take(row)
@@ -147,8 +146,8 @@ class Lines:
         # A row that has the whole line may say which stretch of it is meant.
         whole = end - start > lengths - _SAME_PLACE
         found = {"start": start, "end": end}
-        for name in found.keys() & set(effort.frame.columns):
-            stated = effort.numbers(problems, name, blank_ok=True)
+        for name in ("start", "end"):
+            stated = optional_numbers(effort, problems, name)
             found[name] = np.where(whole & ~np.isnan(stated), stated, found[name])
         problems.raise_any()
         beside = across.reshape(-1, 2).mean(axis=1)
@@ -188,9 +187,7 @@ def _with_width_in_metres(effort: Table) -> Table:
     cut_short = effort.source.lower().endswith(".shp") and "half_width" not in effort.factors
     if not cut_short or not (own_numbers(effort, Problems(), "half_width") > 10).all():
         return effort
-    return attrs.evolve(effort, factors={**effort.factors, "half_width": 1e-3}).noting(
-        Doubt(
-            f"{effort.source}, column 'half_width': read as metres, since a shapefile has no room "
-            "for the unit. To be sure, name the column hw_m and give --column half_width=hw."
-        )
+    return attrs.evolve(effort, factors={**effort.factors, "half_width": 1e-3}).doubting(
+        f"{effort.source}, column 'half_width': read as metres, since a shapefile has no room for "
+        "the unit. To be sure, name the column hw_m and give --column half_width=hw."
     )

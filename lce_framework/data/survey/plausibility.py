@@ -57,24 +57,19 @@ def refuse_mistakes(table: Table, design: Design, seen: Sequence["Seen"]) -> Non
 
 def _largest_share(design: Design, seen: Sequence["Seen"]) -> float:
     """How far through its transect the farthest detection lies."""
-    ends = np.zeros(len(design.transects))
-    for observer in (1, 2):
-        own = design.stretches(observer)
-        np.maximum.at(ends, own.transect, own.end)
+    _, ends = design.extent(0.0)
     shares = [np.abs(each.along) / np.maximum(ends[each.transect], 1e-9) for each in seen]
     return float(np.concatenate(shares).max())
 
 
 def _leads(design: Design, second: "Seen") -> bool:
     """Whether observer 1's stretches were evidently placed around observer 2's detections."""
-    own = design.stretches(1)
-    if not len(own) or not len(second) or design.length(1) > design.length(2) * 0.8:
+    runs = design.runs(1)
+    if not len(runs) or not len(second) or design.length(1) > design.length(2) * 0.8:
         return False
-    apart = (own.transect[1:] != own.transect[:-1]) | (own.start[1:] > own.end[:-1])
-    run = np.cumsum(np.r_[0, apart])
     stretch, within = design.nearest(1, second.transect, second.along)
-    expected = np.bincount(run, own.end - own.start) * len(second) / design.length(2)
-    occupied = len(np.unique(run[stretch[within]]))
+    expected = runs.length * len(second) / design.length(2)
+    occupied = len(np.unique(runs.of_stretch[stretch[within]]))
     return occupied == len(expected) and bool(np.prod(-np.expm1(-expected)) < _BY_CHANCE)
 
 

@@ -7,8 +7,6 @@ animals over its edges between the passes.
 
 from typing import TypeVar
 
-import attrs
-
 from lce_framework.base.errors import DataError
 from lce_framework.data.survey.design import Design
 from lce_framework.data.survey.survey import Survey
@@ -32,7 +30,7 @@ def with_sides(data: _Data, sides: int) -> _Data:
             "track, but sides is 1. Leave out sides if both were searched. If the side changed "
             "between transects, give the distances without their signs."
         )
-    table = attrs.evolve(data.table, frame=frame.drop(columns="across", errors="ignore")).noting(
+    table = data.table.without("across").noting(
         "One side was searched, from blind to half_width. The design shown is a centred strip of "
         "the same width."
     )

@@ -18,10 +18,12 @@ class StandardColumn:
     likely: str = ""
     dimension: Dimension = "number"
 
+    def layout(self, spellings: str) -> Layout:
+        return Layout({self.name: self.dimension}, dict.fromkeys(spellings.split(), self.name))
+
     def headers_in(self, table: Table, spellings: str) -> list[str]:
-        layout = Layout({self.name: self.dimension}, dict.fromkeys(spellings.split(), self.name))
         headers = list(map(str, table.frame.columns))
-        named = zip(headers, layout.names(headers), strict=True)
+        named = zip(headers, self.layout(spellings).names(headers), strict=True)
         return [header for header, name in named if name == self.name]
 
 
@@ -65,9 +67,7 @@ def adopt(table: Table, role: StandardColumn) -> Table:
         return table
     (header,) = headers
     alone = attrs.evolve(table, frame=table.frame[[header]], factors={}, notes=())
-    alone = Layout({role.name: role.dimension}, dict.fromkeys(role.usual.split(), role.name)).apply(
-        alone
-    )
+    alone = role.layout(role.usual).apply(alone)
     frame = table.frame.assign(**{role.name: alone.frame[role.name].array})
     table = attrs.evolve(table, frame=frame, factors={**table.factors, **alone.factors})
     return table.noting(f"{table.source}: '{header}' was read as the {role.name}.", *alone.notes)

@@ -1,6 +1,5 @@
 """Narrows a survey's strip, and sets aside the detections outside it or outside the strata."""
 
-import attrs
 import numpy as np
 import pandas as pd
 
@@ -22,8 +21,8 @@ def narrowed(design: Design, truncate: Quantity) -> Design:
             f"truncate must be beyond the track and any blind strip, and at most 10 km; not "
             f"{truncate!r}. Give it with its unit, as in '100 m'."
         )
-    frame = design.table.frame.assign(half_width=np.minimum(design.column("half_width"), distance))
-    return design.with_effort(attrs.evolve(design.table, frame=frame))
+    half_width = np.minimum(design.column("half_width"), distance)
+    return design.with_effort(design.table.assign(half_width=half_width))
 
 
 def check_distances(table: Table, problems: Problems) -> None:
@@ -73,11 +72,9 @@ def within_strata(table: Table, design: Design, seen: tuple[Seen, Seen], cut: De
         outside[each.row] = ~within | (transect < 0)
     if not outside.any():
         return table
-    return table.take(~outside).noting(
-        Doubt(
-            f"{table.where(outside)}: {outside.sum()} of {len(table)} detections were made outside "
-            "every stratum, and were left out with the effort there."
-        )
+    return table.take(~outside).doubting(
+        f"{table.where(outside)}: {outside.sum()} of {len(table)} detections were made outside "
+        "every stratum, and were left out with the effort there."
     )
 
 

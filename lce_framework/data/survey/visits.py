@@ -7,8 +7,14 @@ import numpy as np
 import pandas as pd
 
 from lce_framework.base.errors import DataError
-from lce_framework.data.columns import look_up, own_numbers, places
-from lce_framework.data.survey.effort import ONLY_LABEL, ROUNDING
+from lce_framework.data.columns import (
+    look_up,
+    optional_labels,
+    optional_numbers,
+    own_numbers,
+    places,
+)
+from lce_framework.data.survey.effort import ROUNDING
 from lce_framework.data.survey.spellings import with_keys
 from lce_framework.files.table import Doubt, Problems, Table
 
@@ -17,9 +23,7 @@ _REGIONS = "stratum strata region block zone site"
 
 
 def _lines(table: Table) -> "pd.Series[str]":
-    if "transect" not in table:
-        return pd.Series([ONLY_LABEL] * len(table), dtype=object)
-    return pd.Series(table.labels(Problems(), "transect"), dtype=object)
+    return pd.Series(optional_labels(table, Problems(), "transect"), dtype=object)
 
 
 def _named(table: Table) -> Table:
@@ -52,10 +56,8 @@ def split_effort(effort: Table) -> Table:
     """Give each visit its own transect, unless the visits searched different parts of a line."""
     if "visit" not in effort:
         return effort
-    blank = np.full(len(effort), np.nan)
     start, end, length = (
-        effort.numbers(Problems(), name, blank_ok=True) if name in effort else blank
-        for name in ("start", "end", "length")
+        optional_numbers(effort, Problems(), n) for n in ("start", "end", "length")
     )
     start = np.nan_to_num(np.where(np.isnan(start), end - length, start))
     end = np.where(np.isnan(end), start + np.nan_to_num(length, nan=np.inf), end)
@@ -85,12 +87,10 @@ def repeat_effort(detections: Table, effort: Table | None) -> Table | None:
     rows = rows.merge(visits, how="left").fillna({"visit": visits["visit"].iloc[0]})
     effort = effort.take(rows["row"].to_numpy())
     frame = effort.frame.assign(visit=rows["visit"].to_numpy()).reset_index(drop=True)
-    return attrs.evolve(effort, frame=frame).noting(
-        Doubt(
-            f"{detections.source} has a column 'visit' but the effort has none, so each line's "
-            "length was counted once for each visit named there. Visits with no detections are "
-            "then missed, which biases density high. Give the effort a row for every visit."
-        )
+    return attrs.evolve(effort, frame=frame).doubting(
+        f"{detections.source} has a column 'visit' but the effort has none, so each line's length "
+        "was counted once for each visit named there. Visits with no detections are then missed, "
+        "which biases density high. Give the effort a row for every visit."
     )
 
 

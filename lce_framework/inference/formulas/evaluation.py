@@ -9,25 +9,11 @@ from numpy.typing import NDArray
 
 from lce_framework.files.table import label
 from lce_framework.inference.formulas.columns import Columns, Transform, Value, is_text, numbers
-from lce_framework.inference.formulas.expressions import Expression, column_name
+from lce_framework.inference.formulas.expressions import OPERATORS, Expression, column_name
 from lce_framework.inference.formulas.factors import factor
 from lce_framework.inference.formulas.limits import FormulaError, check_cells
 
-_OPERATIONS: dict[type[ast.AST], np.ufunc] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: np.power,
-    ast.BitAnd: np.logical_and,
-    ast.BitOr: np.logical_or,
-    ast.Eq: np.equal,
-    ast.NotEq: np.not_equal,
-    ast.Lt: np.less,
-    ast.LtE: np.less_equal,
-    ast.Gt: np.greater,
-    ast.GtE: np.greater_equal,
-}
+_OPERATIONS = dict(OPERATORS.values())
 _LARGEST_INTEGER = 2**53
 
 

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import attrs
+import numpy as np
 
 from lce_framework.inference.formulas.functions import Function, find_function
 from lce_framework.inference.formulas.limits import MAX_OPERATIONS, FormulaError
@@ -22,22 +23,23 @@ _NUMBER = r"(\d+(_\d+)*\.?\d*|\.\d+)([eE][-+]?\d+)?(?![\w.])"
 _TEXT = r"""'([^'\\]|\\['"\\])*'|"([^"\\]|\\['"\\])*\""""
 _OPTION_NAME = rf"{WORD}(?=\s*=(?!=))"
 _WORDS = {"True": True, "False": False, "None": None, "TRUE": True, "FALSE": False, "NULL": None}
-_ARITHMETIC = {
-    "|": ast.BitOr,
-    "&": ast.BitAnd,
-    "+": ast.Add,
-    "-": ast.Sub,
-    "*": ast.Mult,
-    "/": ast.Div,
+#: Each operator's node in the tree, and what it does to columns.
+OPERATORS: dict[str, tuple[Any, np.ufunc]] = {
+    "|": (ast.BitOr, np.logical_or),
+    "&": (ast.BitAnd, np.logical_and),
+    "+": (ast.Add, np.add),
+    "-": (ast.Sub, np.subtract),
+    "*": (ast.Mult, np.multiply),
+    "/": (ast.Div, np.divide),
+    "**": (ast.Pow, np.power),
+    "==": (ast.Eq, np.equal),
+    "!=": (ast.NotEq, np.not_equal),
+    "<": (ast.Lt, np.less),
+    "<=": (ast.LtE, np.less_equal),
+    ">": (ast.Gt, np.greater),
+    ">=": (ast.GtE, np.greater_equal),
 }
-_COMPARISONS = {
-    "==": ast.Eq,
-    "!=": ast.NotEq,
-    "<": ast.Lt,
-    "<=": ast.LtE,
-    ">": ast.Gt,
-    ">=": ast.GtE,
-}
+_NODES = {symbol: node for symbol, (node, _) in OPERATORS.items()}
 
 
 @attrs.frozen
@@ -127,7 +129,7 @@ class _Reader:
             self._operations += 1
             if self._operations > MAX_OPERATIONS:
                 raise FormulaError(f"a term has more than the limit of {MAX_OPERATIONS} operations")
-            tree = ast.BinOp(tree, _ARITHMETIC[symbol](), operand())
+            tree = ast.BinOp(tree, _NODES[symbol](), operand())
         return tree
 
     def expression(self) -> ast.expr:
@@ -140,7 +142,7 @@ class _Reader:
         if not symbol:
             return left
         right = self._literal() if self.scanner.sees(_TEXT) else self._sum()
-        return ast.Compare(left, [_COMPARISONS[symbol]()], [right])
+        return ast.Compare(left, [_NODES[symbol]()], [right])
 
     def _sum(self) -> ast.expr:
         return self._chain("[-+]", lambda: self._chain("[*/]", self._signed))

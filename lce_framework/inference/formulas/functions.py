@@ -179,18 +179,9 @@ def _center(x: Value, /) -> Transform:
     return _scale(x, scale=False)
 
 
-_MATHS = {
-    "log": Function(_log),
-    "abs": _elementwise(np.abs),
-    "cos": _elementwise(np.cos),
-    "exp": _elementwise(np.exp),
-    "log10": _elementwise(np.log10),
-    "log1p": _elementwise(np.log1p),
-    "log2": _elementwise(np.log2),
-    "sin": _elementwise(np.sin),
-    "sqrt": _elementwise(np.sqrt),
-    "tan": _elementwise(np.tan),
-}
+_ELEMENTWISE = (np.cos, np.exp, np.log10, np.log1p, np.log2, np.sin, np.sqrt, np.tan)
+_MATHS = {"log": Function(_log), "abs": _elementwise(np.abs)}
+_MATHS |= {operation.__name__: _elementwise(operation) for operation in _ELEMENTWISE}
 FUNCTIONS = {
     **_MATHS,
     "C": Function(factor, makes_factor=True),

@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from lce_framework.base.arrays import Floats, Ints, totals
 from lce_framework.base.errors import DataError, ModelError, suggest, warn
 from lce_framework.base.units import Quantity
+from lce_framework.data.columns import optional_labels
 from lce_framework.data.geometry.geography import Geography
 from lce_framework.data.geometry.grid import grid, middles, usual_size
 from lce_framework.data.magnitudes import doubt_grid
 from lce_framework.data.survey.design import Design, Strata
-from lce_framework.data.survey.effort import ONLY_LABEL, STRATUM_COLUMNS
+from lce_framework.data.survey.effort import STRATUM_COLUMNS
 from lce_framework.data.survey.survey import Survey
 from lce_framework.files.table import Problems, Table
 from lce_framework.inference.estimates import Estimate, wald
@@ -91,13 +92,10 @@ class Region:
     def of_grid(cls, design: Design, grid: pd.DataFrame | Table) -> "Region":
         """Cells with an `area`, the covariates of density, and perhaps a `stratum`."""
         table, problems = Table.of(grid, "the grid").standardise(STRATUM_COLUMNS), Problems()
-        table.require(problems, "area")
-        problems.raise_any()
+        table.need("area")
         cover = table.numbers(problems, "area")
         table.report(problems, cover < 0, "area", "cannot be negative.")
-        names = np.full(len(table), ONLY_LABEL, dtype=object)
-        if "stratum" in table:
-            names = table.labels(problems, "stratum")
+        names = optional_labels(table, problems, "stratum")
         if not len(table):
             problems.add("The grid has no rows.")
         problems.raise_any()
@@ -150,9 +148,8 @@ class Detections:
 
     def sizes(self) -> Floats:
         """Return the size of the group on each row."""
+        self.table.need("size")
         problems = Problems()
-        self.table.require(problems, "size")
-        problems.raise_any()
         sizes = self.table.numbers(problems, "size")
         problems.raise_any()
         return sizes

@@ -9,9 +9,9 @@ import pandas as pd
 
 from lce_framework.base.arrays import Floats, Ints, totals
 from lce_framework.base.errors import DataError, suggest
+from lce_framework.data.columns import ONLY_LABEL
 from lce_framework.data.geometry.grid import grid, middles, only_areas, usual_size
 from lce_framework.data.survey import spellings
-from lce_framework.data.survey.effort import ONLY_LABEL
 from lce_framework.data.survey.files import STRATA
 from lce_framework.files.layers import has_shapes, require_gis, without_shapes
 from lce_framework.files.reader import read_table
