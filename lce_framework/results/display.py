@@ -62,12 +62,10 @@ def _title(name: str, table: pd.DataFrame, interval: str | None, level: float) -
 
 
 def as_text(fit: "Fit", interval: str | None, level: float) -> str:
-    lines = fit.describe() | fit.facts()
-    width = max(map(len, lines)) + 1
     heading = f"{level * 100:g}% {fit.interval_kind(interval)} interval"
     estimates = fit.estimates(interval=interval, level=level)  # These can add a warning.
     parts = [
-        "\n".join([fit.title, *(f"{k + ':':<{width}} {v}" for k, v in lines.items())]),
+        text.format_labelled(fit.title, fit.describe() | fit.facts()),
         text.format_remarks("WARNING", fit.warnings),
         text.format_estimates(estimates, heading),
         text.align(list(meanings(fit).items()), left={0, 1}),

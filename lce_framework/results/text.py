@@ -79,6 +79,12 @@ def format_table(table: pd.DataFrame) -> str:
     return align(table_rows(table), left={0})
 
 
+def format_labelled(title: str, lines: Mapping[str, str]) -> str:
+    """Put labelled lines under a title, with their texts in line."""
+    width = max(map(len, lines)) + 1
+    return "\n".join([title, *(f"{label + ':':<{width}} {line}" for label, line in lines.items())])
+
+
 def wrap(paragraph: str) -> str:
     """Break a paragraph into lines."""
     return textwrap.fill(paragraph, _WIDTH, break_on_hyphens=False)

@@ -12,7 +12,8 @@ from lce_framework.base.arrays import Floats, Ints, distinct
 from lce_framework.base.quadrature import gauss_legendre
 from lce_framework.components.movement import Movement
 from lce_framework.two_pass.likelihood.candidates import Candidates
-from lce_framework.two_pass.likelihood.line import Detector, width
+from lce_framework.two_pass.likelihood.conditions import Conditions
+from lce_framework.two_pass.likelihood.line import Batch, Detector, width
 from lce_framework.two_pass.likelihood.mixing import class_mean
 from lce_framework.two_pass.likelihood.weights import PairIntensity
 
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from lce_framework.two_pass.fit import SurveyFit
 
 _SAMPLE = 200
-_ON_RIGHT = (False, True)  # Whether on the right.
 Curve = Callable[[Floats], Floats]
 
 
@@ -90,24 +90,26 @@ def _density(fit: "SurveyFit") -> Floats:
     return np.broadcast_to(conditions.density(fit.optimum.theta[None])[0], len(conditions.sources))
 
 
+def _on_both_sides(conditions: Conditions, batch: Batch, search: Ints, distance: Floats) -> Floats:
+    """The chance of detection at each distance on the left, plus that on the right."""
+    sides = (Detector(conditions, search, on_right) for on_right in (False, True))
+    left, right = (class_mean(conditions, batch.detection, each, distance) for each in sides)
+    return left + right
+
+
 def _second_width(fit: "SurveyFit", source: Ints, target: Ints) -> Floats:
     """Observer 2's effective strip width, in km, for these kinds of source and target."""
     conditions, parts = fit.problem.conditions, fit.model.parts
-    batch, site = (
-        fit.problem.weights.batch(fit.optimum.theta[None]),
-        conditions.site(source, target),
-    )
+    batch = fit.problem.weights.batch(fit.optimum.theta[None])
+    site = conditions.site(source, target)
     values = site.values(batch.animal.values, parts.animal_names)
     passage, search = site.passage(parts, np.zeros(len(source))), conditions.second_search[target]
     start = parts.availability.initial(values, passage) * width(parts, passage)[..., None]
     arrived = (start[..., None] * parts.availability.transition(values, passage)).sum(axis=-2)
     if parts.across:
         distance, weights = gauss_legendre(site.second.blind, site.second.half_width, 32)
-        sides = [
-            class_mean(conditions, batch.detection, Detector(conditions, search, right), distance)
-            for right in _ON_RIGHT
-        ]
-        chance = ((sides[0] + sides[1]) * weights[..., None]).sum(axis=-2)
+        both = _on_both_sides(conditions, batch, search, distance)
+        chance = (both * weights[..., None]).sum(axis=-2)
     else:
         chance = class_mean(conditions, batch.detection, Detector(conditions, search), None)
     return np.broadcast_to((arrived * chance).sum(axis=-1)[0], len(source))
@@ -119,21 +121,16 @@ def detection_by_distance(fit: "SurveyFit", observer: int, grid: Floats) -> tupl
     parts, own = conditions.parts, design.stretches(observer)
     source = conditions.locate(conditions.sources, own.transect, (own.start + own.end) / 2)
     chosen, weight = even_sample((own.end - own.start) * _density(fit)[source])
-    batch, site = (
-        fit.problem.weights.batch(theta),
-        conditions.site(conditions.sources.kind[source[chosen]]),
-    )
+    batch = fit.problem.weights.batch(theta)
+    site = conditions.site(conditions.sources.kind[source[chosen]])
     states = parts.availability.initial(
         site.values(batch.animal.values, parts.animal_names, 1),
         site.passage(parts, np.zeros((len(chosen), 1))),
     )
     near, far = (design.column(name)[own.row[chosen], None] for name in ("blind", "half_width"))
     search, distance = chosen + (observer - 1) * len(design.stretches(1)), np.clip(grid, near, far)
-    sides = [
-        class_mean(conditions, batch.detection, Detector(conditions, search, right), distance)
-        for right in _ON_RIGHT
-    ]
-    chance, inside = ((sides[0] + sides[1]) / 2 * states).sum(axis=-1)[0], distance == grid
+    both = _on_both_sides(conditions, batch, search, distance)
+    chance, inside = (both / 2 * states).sum(axis=-1)[0], distance == grid
     return weight @ inside, weight @ (inside * chance)
 
 

@@ -12,69 +12,47 @@ from lce_framework.commands.options import LENGTH, Decorator, QuantityType, by_o
 from lce_framework.two_pass.model import Model
 
 
-def _options(model_type: type[Model]) -> dict[str, list[Decorator]]:
-    """The options that set each field."""
-    defaults = attrs.fields_dict(model_type)
+def _options(model_type: type[Model]) -> list[tuple[str, Decorator]]:
+    """Each option, after the field that it sets. Its default is the field's."""
+    fields = attrs.fields_dict(model_type)
 
-    def component(kind: str, help: str, multiple: bool = False) -> list[Decorator]:
-        default = [defaults[kind].default] if multiple else defaults[kind].default
-        return [
-            click.option(
-                f"--{kind}",
-                metavar="NAME",
-                multiple=multiple,
-                default=default,
-                show_default=True,
-                help=help,
-            )
-        ]
+    def option(field: str, help: str, flag: str = "", **more: Any) -> tuple[str, Decorator]:
+        flag = flag or f"--{field.replace('_', '-')}"
+        return field, click.option(flag, field, help=help, **more)
 
-    return {
-        "movement": component("movement", "The movement model."),
-        "availability": component(
-            "availability", "The availability process. Repeat it to combine several.", True
+    def component(field: str, help: str, multiple: bool = False) -> tuple[str, Decorator]:
+        default = [fields[field].default] if multiple else fields[field].default
+        return option(
+            field, help, metavar="NAME", multiple=multiple, default=default, show_default=True
+        )
+
+    return [
+        component("movement", "The movement model."),
+        component("availability", "The availability process. Repeat it to combine several.", True),
+        *(("dives", each) for each in DIVE_OPTIONS),
+        component("detection", "The detection model."),
+        component("enumerator", "How pairings are summed."),
+        option("across", "Use the positions across the line.", is_flag=True),
+        option(
+            "marks",
+            "A column that informs pairing, such as size or heading.",
+            "--mark",
+            metavar="COLUMN",
+            multiple=True,
         ),
-        "dives": list(DIVE_OPTIONS),
-        "detection": component("detection", "The detection model."),
-        "enumerator": component("enumerator", "How pairings are summed."),
-        "across": [
-            click.option("--across", is_flag=True, help="Use the positions across the line.")
-        ],
-        "marks": [
-            click.option(
-                "--mark",
-                "marks",
-                metavar="COLUMN",
-                multiple=True,
-                help="A column that informs pairing, such as size or heading.",
-            )
-        ],
-        "position_error": [
-            click.option(
-                "--position-error",
-                type=LENGTH,
-                default="0m",
-                help="The standard deviation of a recorded coordinate.",
-            )
-        ],
-        "false_positives": [
-            click.option(
-                "--false-positives",
-                type=QuantityType("density"),
-                default="0",
-                help="False detections per km2 searched.",
-            )
-        ],
-        "empty_habitat": [
-            click.option(
-                "--empty-habitat", is_flag=True, help="Let sectors of the line hold no animals."
-            ),
+        option("position_error", "The standard deviation of a recorded coordinate.", type=LENGTH),
+        option(
+            "false_positives", "False detections per km2 searched.", type=QuantityType("density")
+        ),
+        option("empty_habitat", "Let sectors of the line hold no animals.", is_flag=True),
+        (
+            "empty_habitat",
             click.option("--sector-length", type=LENGTH, help="The length of those sectors."),
-        ],
-        "by": [by_option],
-        "d_max": [click.option("--d-max", type=LENGTH, help="The largest gap between duplicates.")],
-        "sides": [sides_option],
-    }
+        ),
+        ("by", by_option),
+        option("d_max", "The largest gap between duplicates.", type=LENGTH),
+        ("sides", sides_option),
+    ]
 
 
 def model_input(
@@ -92,7 +70,5 @@ def model_input(
             choices["empty_habitat"] = sector_length
         return model_type(**choices)
 
-    own = [
-        o for field, group in _options(model_type).items() if field not in without for o in group
-    ]
+    own = [option for field, option in _options(model_type) if field not in without]
     return model_options(make, *more, *own, without=without)

@@ -69,21 +69,16 @@ def _scatter(
     drawn = parts.availability.sampling_width(passage)
     roams = parts.across or (drawn is None and parts.availability.width(passage) is not None)
     offset, half_width = design.column("offset"), design.column("half_width")
-    left, right = (
-        (offset - half_width).min() - reach_across,
-        (offset + half_width).max() + reach_across,
-    )
+    left = (offset - half_width).min() - reach_across
+    right = (offset + half_width).max() + reach_across
     width = right - left if roams else (site.first.width if drawn is None else drawn)
     low, high = design.extent(reach_along)
-    start, end = (
-        np.maximum(sources.start, low[sources.transect]),
-        np.minimum(sources.end, high[sources.transect]),
-    )
+    start = np.maximum(sources.start, low[sources.transect])
+    end = np.minimum(sources.end, high[sources.transect])
     expected = conditions.density(theta[None])[0] * (end - start) * width
     if "empty" in grouped:
-        expected *= (rng.random(conditions.sector.max() + 1) >= grouped["empty"].item())[
-            conditions.sector
-        ]
+        occupied = rng.random(conditions.sector.max() + 1) >= grouped["empty"].item()
+        expected *= occupied[conditions.sector]
     if not expected.sum() <= MAX_ANIMALS:
         raise ModelError(
             f"That would need {expected.sum():.3g} animals, over the limit of {MAX_ANIMALS:,}. "
@@ -113,10 +108,8 @@ def _follow_animals(
     values = _flat(site.values(grouped, parts.animal_names))
     lag, speed = (np.broadcast_to(each, count) for each in (site.lag, site.speed))
     displacement, sideways = parts.movement.sample(values, lag, speed, rng)
-    alongs, acrosses = (
-        np.array([along, along + displacement + conditions.shift.along[kind]]),
-        np.array([across, across + sideways * roams]),
-    )
+    alongs = np.array([along, along + displacement + conditions.shift.along[kind]])
+    acrosses = np.array([across, across + sideways if roams else across])
     estimated = isinstance(parts.apparent, EstimatedError)
     error = values[POSITION_ERROR.name] if estimated else parts.position_error
     if np.any(error):

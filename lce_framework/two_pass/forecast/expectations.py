@@ -70,9 +70,8 @@ class _Line:
             chance: Floats = look(batch.detection, abs(x)) * np.ones((len(x), 1))
         else:
             chance = Detector(conditions, search)(batch.detection)
-        seen: Floats = expand(state, batch.animal.index, 3) * expand(
-            chance, batch.detection.index, 3
-        )
+        seen: Floats = expand(state, batch.animal.index, 3)
+        seen = seen * expand(chance, batch.detection.index, 3)
         seen = seen.sum(axis=-1).reshape(len(seen), bins, -1).sum(axis=-1) * step
         return np.asarray(seen[batch.row % len(seen)] * self._searching[observer - 1])
 
@@ -117,14 +116,9 @@ class _Line:
     def rates(self, unit: Rates, density: Floats) -> Rates:
         """The rates at this density for each point, with false positives."""
         strips, singles = (self._site.first, self._site.second), []
-        for own, false, strip, searching in zip(
-            (unit.first, unit.second),
-            self._parts.false_positives,
-            strips,
-            self._searching,
-            strict=True,
-        ):
-            singles.append(density[:, None] * own + searching * false * strip.width / own.shape[1])
+        for index, own in enumerate((unit.first, unit.second)):
+            false = self._parts.false_positives[index] if self._searching[index] else 0.0
+            singles.append(density[:, None] * own + false * strips[index].width / own.shape[1])
         return Rates(singles[0], singles[1], density[:, None, None, None] * unit.both, unit.step)
 
 

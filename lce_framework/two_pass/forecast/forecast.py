@@ -65,16 +65,9 @@ class Forecast:
                 f"'{name}' is no column of the effort. If it is a trait of the groups or a "
                 "mixture, a forecast cannot allow for it: use a simulation study."
             )
-        held = {
-            name: value
-            for name, value in values.items()
-            if name in model.fixed
-            or (
-                name in known
-                and name not in model.formulas
-                and (known[name].default is not None or known[name].required)
-            )
-        }
+        start_fixed = {n for n, each in known.items() if each.default is not None or each.required}
+        unestimated = (start_fixed - model.formulas.keys()) | model.fixed.keys()
+        held = {name: value for name, value in values.items() if name in unestimated}
         fixed, occupied = model.fixed | held, 1.0
         if model.empty_habitat:
             if model.sector_length is None or "empty" not in fixed | values:
@@ -182,14 +175,12 @@ class Forecast:
             raise ModelError(f"A target CV lies between 0 and 1, such as 0.1 for 10%; not {cv!r}.")
         scale = self._precision.scale_for(cv, self._patchiness)
         if scale == math.inf:
-            message = (
+            warn(
                 f"No practical length gives a CV of {cv:.1%}. The standard error of a fixed value, "
                 "or the error between tagged animals, sets a floor; or parameters are confounded."
             )
-            warn(message)
         elif cv > _ROUGH:
-            message = f"The length for a CV above {_ROUGH:.0%} is rough. Check it with a study."
-            warn(message)
+            warn(f"The length for a CV above {_ROUGH:.0%} is rough. Check it with a study.")
         return scale * self.design.length(1)
 
     def correlation(self, *, buffer: Quantity | None = None) -> float:
@@ -288,12 +279,8 @@ class Forecast:
             lines[f"For a CV of {100 * target_cv:g}%"] = (
                 f"{km:,.0f} km of line" if km < math.inf else "no practical length"
             )
-        width = max(map(len, lines)) + 1
-        shown = [
-            "Expected from this design",
-            *(f"{k + ':':<{width}} {v}" for k, v in lines.items()),
-        ]
-        return "\n".join([*shown, "", text.format_remarks("WARNING", self.warnings)]).strip()
+        shown = text.format_labelled("Expected from this design", lines)
+        return f"{shown}\n\n{text.format_remarks('WARNING', self.warnings)}".strip()
 
     def __str__(self) -> str:
         return self.to_text()

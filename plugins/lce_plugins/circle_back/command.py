@@ -5,12 +5,7 @@ from typing import Any
 import click
 
 from lce_framework import Survey
-from lce_framework.toolkit import (
-    Fitting,
-    fit_options,
-    model_input,
-    survey_input,
-)
+from lce_framework.toolkit import Fitting, fit_options, model_input, survey_input
 from lce_plugins.circle_back.model import Model
 from lce_plugins.circle_back.text import Shown
 
