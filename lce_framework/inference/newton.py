@@ -17,6 +17,7 @@ _MAX_ITERATIONS = 200
 _MAX_RADIUS = 4.0
 # Below this promised gain, rounding and quadrature error can hide a true improvement.
 _NOISE = 2e-3
+_NEAR, _UNCHECKED = 0.2, 0.5  # The gain that an approach may leave, and its longest last step.
 _NEAR_FOLD = 1e-3  # Nearer to 0, a folded coordinate's effects on the others are lost in rounding.
 
 
@@ -85,8 +86,9 @@ def climb(
     return Summit(theta, here, np.zeros_like(theta), False)
 
 
-def climb_some(objective: Objective, theta: Floats, moved: Bools, *, tolerance: float) -> Floats:
-    """Return where a climb ends that changes only the `moved` coordinates."""
+def approach(objective: Objective, theta: Floats, folded: Bools, held: Bools) -> Floats:
+    """Return a point near the maximum over the coordinates that are not `held`."""
+    moved = ~held
 
     def whole(part: Floats) -> Floats:
         point = theta.copy()
@@ -97,8 +99,10 @@ def climb_some(objective: Objective, theta: Floats, moved: Bools, *, tolerance: 
         value, gradient, hessian = objective(whole(part))
         return Expansion(value, gradient[moved], hessian[moved][:, moved])
 
-    summit = climb(restricted, theta[moved], tolerance=tolerance)
-    return whole(summit.theta + summit.step)
+    summit = climb(restricted, theta[moved], tolerance=_NEAR, folded=folded[moved])
+    # Nothing checks the last step, so it is kept short.
+    end = summit.theta + summit.step / max(math.hypot(*summit.step) / _UNCHECKED, 1.0)
+    return whole(end + _bend(summit.theta, end, summit.expansion.hessian, folded[moved]))
 
 
 def _bend(theta: Floats, candidate: Floats, hessian: Floats, folded: Bools) -> Floats:
@@ -110,7 +114,7 @@ def _bend(theta: Floats, candidate: Floats, hessian: Floats, folded: Bools) -> F
     """
     curved, others = folded & (np.abs(theta) > _NEAR_FOLD), ~folded
     bend = np.zeros(len(theta))
-    if curved.any():
+    if curved.any() and np.isfinite(hessian).all():
         before, after = theta[curved], candidate[curved]
         unforeseen = np.log(np.cosh(after) / np.cosh(before)) / np.tanh(before) - (after - before)
         curvature, axes = np.linalg.eigh(-hessian[others][:, others])

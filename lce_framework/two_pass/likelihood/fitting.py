@@ -1,7 +1,7 @@
 """Fits the model to a survey: starts, the search, and a d_max that leaves nothing out."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
@@ -12,12 +12,14 @@ from lce_framework.base.errors import DataError, EnumerationError, ModelError
 from lce_framework.base.units import Quantity, parse_quantity
 from lce_framework.components.position_error import EstimatedError
 from lce_framework.data.survey.survey import Survey
+from lce_framework.inference.derivatives import Objective
 from lce_framework.inference.names import ValueName
-from lce_framework.inference.newton import climb_some
-from lce_framework.inference.optimum import Optimum, lower_maxima, maximise, spectrum
+from lce_framework.inference.newton import approach, climb
+from lce_framework.inference.optimum import Optimum, lower_maxima, maximise
 from lce_framework.inference.parameters import Fixed
 from lce_framework.two_pass.likelihood.candidates import neighbours
 from lce_framework.two_pass.likelihood.conditions import Conditions
+from lce_framework.two_pass.likelihood.confounding import check_design
 from lce_framework.two_pass.likelihood.mixing import set_apart
 from lce_framework.two_pass.likelihood.parts import SHIFT_ACROSS, SHIFT_ALONG, parts_for
 from lce_framework.two_pass.likelihood.refusals import (
@@ -43,15 +45,14 @@ if TYPE_CHECKING:
 
 TOLERANCE = 1e-3  # The most that widening d_max may add to log L.
 _SAME_SPREAD = 1.4  # A rival whose spread is within this factor of a maximum's would lead to it.
-_ROUGH_GAIN = 0.2  # A climb that only prepares for another may leave this much of log L.
-_ROUNDS = 8
+_STEERED_GAIN = 1e-4  # What a climb with a rough Hessian may leave of log L, before its last step.
+_ROUNDS, _MOST_WIDENING = 8, 4  # Changes of d_max, and the largest factor of one.
 _IMPOSSIBLE_SPEED = 0.5  # km/s. Faster movement is a mistake of unit.
-# Detections within d_max of one by the other observer: cheap to sum, and near an exact sum's limit.
+_ROOM = 1.5  # A roomy d_max is this many times what is needed.
+# The crowds within a roomy d_max that are cheap to sum, and that are near an exact sum's limit.
 _FEW, _COSTLY = 8, (24, 60)
 _ROUGH_SHARE = 0.003  # Of duplicates, left out by a rough d_max.
 _ROUGH_ERROR = 1e-3  # The most by which a rough sum is taken to miss log L, for each detection.
-_AWAY_FROM_LIMIT = 0.45  # A probability of 0.9, as a folded coordinate.
-_UNINFORMED = 0.1
 
 
 class Problem:
@@ -105,6 +106,11 @@ class Problem:
         slowest = float(design.column("speed")[design.stretches(2).row].min())
         return list(parts.movement.warnings(values, typical_lag(self.survey), slowest))
 
+    def crowd(self, d_max: float) -> int:
+        """The most candidates that any of observer 1's detections has."""
+        starts, stops = neighbours(self.survey, d_max)
+        return int((stops - starts).max(initial=0))
+
     def first_d_max(self, theta: Floats, *, rough: bool = False) -> float:
         """Return the user's d_max, or one that will probably do, with room to spare if cheap.
 
@@ -113,22 +119,21 @@ class Problem:
         """
         if self.model.d_max is not None:
             return parse_quantity(self.model.d_max, "length", "d_max")
-        roomy = 1.5 * self.reach(theta)
-        starts, stops = neighbours(self.survey, roomy)
-        crowd = (stops - starts).max(initial=0)
+        roomy = _ROOM * self.reach(theta)
+        crowd = self.crowd(roomy)
         if rough and _COSTLY[0] < crowd < _COSTLY[1]:
             return self.conditions.reach(theta, _ROUGH_SHARE).along
-        return roomy if crowd <= _FEW else roomy / 1.5
+        return roomy if crowd <= _FEW else roomy / _ROOM
 
     def check_d_max(
-        self, likelihood: Likelihood, theta: Floats, pairing: Pairing
+        self, likelihood: Likelihood, theta: Floats, pairing: Pairing, narrowest: float
     ) -> tuple[float, float]:
-        """Return the most that a wider d_max could add to log L, and a d_max that is enough."""
+        """Return the most that gaps over `narrowest` add to log L, and a d_max that is enough."""
         widest = 1.3 * max(likelihood.d_max, self.reach(theta))
-        gaps, gains = likelihood.omitted(theta, pairing, widest)
+        gaps, gains = likelihood.distant(theta, pairing, narrowest, widest)
         order = np.argsort(-gaps)
         needed = gaps[order][np.cumsum(gains[order]) > TOLERANCE / 4]
-        return float(gains.sum()), 1.02 * float(needed[0]) if len(needed) else likelihood.d_max
+        return float(gains.sum()), 1.02 * float(needed[0]) if len(needed) else narrowest
 
 
 def evaluate(problem: Problem, theta: Floats) -> tuple[float, float]:
@@ -139,7 +144,7 @@ def evaluate(problem: Problem, theta: Floats) -> tuple[float, float]:
     likelihood = problem.likelihood(problem.first_d_max(theta))
     pairing = likelihood.at(theta)
     if problem.model.d_max is None:
-        loss, enough = problem.check_d_max(likelihood, theta, pairing)
+        loss, enough = problem.check_d_max(likelihood, theta, pairing, likelihood.d_max)
         if loss >= TOLERANCE:
             likelihood = problem.likelihood(enough)
             pairing = likelihood.at(theta)
@@ -232,15 +237,19 @@ def fit(problem: Problem, start: Mapping[str, Any]) -> Maximum:
         refuse_dives(problem.model.parts, problem.model.fixed, problem.model.formulas)
     shifts = _find_shifts(problem, start)
     likeliest, *rivals = likely_spreads(problem.survey, shifts.along())
-    searches = [_search(problem, *_start(problem, start, likeliest, shifts.theta))]
+    first, likelihood = _start(problem, start, likeliest, shifts.theta)
+    theta = first
+    if likelihood.is_crowded:
+        theta = _approach(problem, first, likelihood)
+        likelihood = _suited(problem, theta, likelihood)
+    searches = [_search(problem, first, theta, likelihood)]
     if start or not set(problem.conditions.parts.movement_names) & set(problem.parameters.free):
         rivals = []
     for rival in rivals:
-        if any(_has_spread(problem, each.optimum, rival.spread) for each in searches):
-            continue
         # A wide rival may be past an exact sum's limit.
         with contextlib.suppress(EnumerationError):
-            searches.append(_search_rival(problem, rival, shifts.theta, searches[0].optimum))
+            if found := _search_rival(problem, rival, shifts.theta, searches):
+                searches.append(found)
     # A rough sum may misjudge which is highest, so every search that comes near is finished.
     converged, height = max(map(_rank, searches))
     cutoff = converged, height - _ROUGH_ERROR * len(problem.survey)
@@ -257,104 +266,119 @@ def fit(problem: Problem, start: Mapping[str, Any]) -> Maximum:
     return best._replace(optimum=attrs.evolve(best.optimum, other_maxima=others))
 
 
-def _has_spread(problem: Problem, optimum: Optimum, spread: float) -> bool:
-    """Whether a maximum's duplicates are spread over about so many km."""
-    own = problem.conditions.spread(optimum.theta, 1 - WITHIN_ONE_SD).along
-    return optimum.converged and spread / _SAME_SPREAD < own < spread * _SAME_SPREAD
+def _spread(problem: Problem, theta: Floats) -> float:
+    """The km within which one standard deviation of the duplicates lie."""
+    return problem.conditions.spread(theta, 1 - WITHIN_ONE_SD).along
 
 
-def _search_rival(problem: Problem, rival: Excess, shifts: Floats, known: Optimum) -> Maximum:
-    """Search near a rival spread. The movement is held at first, or it would slide off the peak."""
+def _leads_to(spread: float, maxima: Iterable[float]) -> bool:
+    """Whether a search from this spread would end at a maximum that has one of the others."""
+    return any(spread / _SAME_SPREAD < each < spread * _SAME_SPREAD for each in maxima)
+
+
+def _search_rival(
+    problem: Problem, rival: Excess, shifts: Floats, searches: Sequence[Maximum]
+) -> Maximum | None:
+    """Search near a rival spread, and give up once that leads to a maximum already found."""
+    known = [_spread(problem, each.optimum.theta) for each in searches if each.optimum.converged]
+    if _leads_to(rival.spread, known) or (rival.or_wider and max(known, default=0) > rival.spread):
+        return None
+    smooth_sd = searches[0].optimum.smooth_sd
+    first, likelihood = _start(problem, {}, rival, shifts)
+    # The movement is held at first, or it would slide off the peak.
+    first = _approach(
+        problem, first, likelihood, smooth_sd, problem.conditions.parts.movement_names
+    )
+    theta = _approach(problem, first, likelihood, smooth_sd)
+    if _leads_to(_spread(problem, theta), known):
+        return None
+    return _search(problem, first, theta, _suited(problem, theta, likelihood), smooth_sd)
+
+
+def _penalised(problem: Problem, objective: Objective, smooth_sd: Sequence[float]) -> Objective:
     parameters = problem.parameters
-    theta, likelihood = _start(problem, {}, rival, shifts)
-    objective = parameters.penalty.apply(likelihood.rough())
-    objective = parameters.roughness(known.smooth_sd).apply(objective)
-    others = ~np.isin(parameters.owners, problem.conditions.parts.movement_names)
-    theta = climb_some(objective, theta, others, tolerance=_ROUGH_GAIN)
-    return _search(problem, theta, likelihood, known.smooth_sd)
+    roughness = parameters.roughness(smooth_sd or [1.0] * len(parameters.smooths))
+    return roughness.apply(parameters.penalty.apply(objective))
+
+
+def _approach(
+    problem: Problem,
+    theta: Floats,
+    likelihood: Likelihood,
+    smooth_sd: Sequence[float] = (),
+    held: Sequence[str] = (),
+) -> Floats:
+    """Return a point near a maximum, without moving the parameters that are `held`."""
+    parameters, objective = problem.parameters, _penalised(problem, likelihood.rough(), smooth_sd)
+    return approach(objective, theta, parameters.folded, np.isin(parameters.owners, held))
+
+
+def _suited(problem: Problem, theta: Floats, likelihood: Likelihood) -> Likelihood:
+    """Return a crowded likelihood anew, if its d_max is far from what `theta` needs."""
+    if problem.model.d_max is not None or not likelihood.is_crowded:
+        return likelihood
+    d_max = min(problem.reach(theta), _MOST_WIDENING * likelihood.d_max)
+    return likelihood if 0.9 < d_max / likelihood.d_max < 1.05 else problem.likelihood(d_max)
 
 
 def _rank(found: Maximum) -> tuple[bool, float]:
     return found.optimum.converged, found.optimum.log_likelihood
 
 
+def _pared(problem: Problem, found: Maximum) -> Likelihood:
+    """Return a search's likelihood, with the least d_max that will do if that is worth while.
+
+    Each detection that leaves the frontier halves the cost of an exact sum, or may allow one.
+    """
+    likelihood, theta = found.likelihood, found.optimum.theta
+    if problem.model.d_max is not None or not (likelihood.is_crowded and found.optimum.converged):
+        return likelihood
+    reach = problem.reach(theta)
+    if not likelihood.is_slow and problem.crowd(_ROOM * reach) >= _COSTLY[1]:
+        return likelihood
+    _, enough = problem.check_d_max(likelihood, theta, found.pairing, reach / 2)
+    narrow = problem.likelihood(min(enough, likelihood.d_max))
+    gain = likelihood.approximated - narrow.approximated
+    return narrow if gain > 0 or (gain == 0 and likelihood.is_slow) else likelihood
+
+
 def _finish(problem: Problem, found: Maximum) -> Maximum:
-    """If a search used a rough sum, resume it with the full one."""
-    if not found.likelihood.is_slow:
+    """Resume a search if it used a rough sum, or if fewer pairs allow a more exact one."""
+    optimum, theta, likelihood = found.optimum, found.optimum.theta, _pared(problem, found)
+    if likelihood.is_slow:
+        steered = _penalised(problem, likelihood.steered, optimum.smooth_sd)
+        summit = climb(steered, theta, tolerance=_STEERED_GAIN, folded=problem.parameters.folded)
+        theta = summit.theta + summit.step
+    elif likelihood is found.likelihood:
         return found
-    optimum = found.optimum
-    return _search(problem, found.start, found.likelihood, optimum.smooth_sd, near=optimum.theta)
+    return _search(problem, found.start, theta, likelihood, optimum.smooth_sd, rough=False)
 
 
 def _search(
     problem: Problem,
     first: Floats,
+    theta: Floats,
     likelihood: Likelihood,
     smooth_sd: Sequence[float] = (),
-    near: Floats | None = None,
+    *,
+    rough: bool = True,
 ) -> Maximum:
-    """Maximise the likelihood from the point `first`, and change d_max until it suits.
+    """Maximise the likelihood from `theta`, and widen d_max until it leaves nothing out.
 
-    Slow sums give way to rough ones, unless the search resumes from a point `near` the maximum.
+    The search began at `first`. Slow sums give way to `rough` ones.
     """
-    automatic = problem.model.d_max is None
-    theta = first if near is None else near
-    for attempt in range(_ROUNDS):
-        used = likelihood.rough() if near is None else likelihood
+    for remaining in reversed(range(_ROUNDS)):
+        used = likelihood.rough() if rough else likelihood
         objective = problem.parameters.penalty.apply(used)
         optimum = maximise(objective, problem.parameters, [theta], smooth_sd=smooth_sd)
-        pairing, smooth_sd = used.near(optimum.theta), optimum.smooth_sd
+        theta, smooth_sd = optimum.theta, optimum.smooth_sd
+        pairing = used.near(theta)
         if not optimum.converged:
             return Maximum(optimum, likelihood, pairing, 0.0, first)
-        loss, d_max = problem.check_d_max(likelihood, optimum.theta, pairing)
-        if loss >= TOLERANCE:
-            d_max = min(max(d_max, problem.reach(optimum.theta)), 4 * likelihood.d_max)
-        elif (likelihood.approximated or used is not likelihood) and not attempt:
-            d_max = problem.reach(optimum.theta)  # A narrower one may allow a quick, exact sum.
-        if (
-            not automatic
-            or attempt == _ROUNDS - 1
-            or (loss < TOLERANCE and d_max > 0.9 * likelihood.d_max)
-        ):
+        loss, enough = problem.check_d_max(likelihood, theta, pairing, likelihood.d_max)
+        if loss < TOLERANCE or problem.model.d_max is not None or not remaining:
             break
-        theta, likelihood = optimum.theta, problem.likelihood(d_max)
-    return Maximum(_check_design(problem, used, optimum, first), likelihood, pairing, loss, first)
-
-
-def _check_design(
-    problem: Problem, likelihood: Likelihood, optimum: Optimum, start: Floats
-) -> Optimum:
-    """Find parameters that the design confounds, even where a boundary hides the ridge.
-
-    One lag cannot tell gamma from p or tau, yet the search may end with one of them at a limit
-    and the other looking well determined. So look at the information away from the limits: a
-    design that can separate the parameters shows it somewhere.
-    """
-    parameters, parts = problem.parameters, problem.conditions.parts
-    # The gaps show these directly. Without positions, shift_across shows only as lost duplicates.
-    shown = [
-        *parts.movement_names,
-        *(n for n in parts.shift_names if parts.across or n == SHIFT_ALONG),
-    ]
-    rivals = {*parts.animal_names, *parts.detection_names} - set(shown)
-    if len(rivals & set(parameters.free)) < 2:
-        return optimum
-    owners, folded = np.array(parameters.owners), parameters.folded
-    inside = np.where(folded, np.maximum(optimum.theta, _AWAY_FROM_LIMIT), optimum.theta)
-    neutral = np.where(np.isin(owners, shown), optimum.theta, start)
-    times = np.isin(owners, [each.name for each in parts.parameters if each.dimension == "time"])
-    ridges = list(optimum.confounded)
-    points = [inside, neutral]
-    if times.any():
-        points += [neutral + 2 * times, neutral - 2 * times]
-    for theta in points:
-        with np.errstate(all="ignore"):
-            information = np.nan_to_num(likelihood.matched_information(theta))
-        information += parameters.penalty.information
-        information += parameters.roughness(optimum.smooth_sd).information
-        amounts, axes = spectrum(information, np.isin(owners, ["density", *rivals]))
-        weak = [(axis, set(owners[np.abs(axis) > 0.1])) for axis in axes[amounts < _UNINFORMED]]
-        if all(involved == {"density"} for _, involved in weak):
-            return optimum
-        ridges += [axis for axis, involved in weak if len(involved) > 1]
-    return attrs.evolve(optimum, confounded=np.reshape(ridges, (len(ridges), parameters.size)))
+        d_max = max(enough, problem.reach(theta))
+        likelihood = problem.likelihood(min(d_max, _MOST_WIDENING * likelihood.d_max))
+    optimum = check_design(likelihood.rough(), optimum, first)
+    return Maximum(optimum, likelihood, pairing, loss, first)

@@ -75,7 +75,12 @@ class _Gaps:
         peaks = np.flatnonzero((gain > beside[:-2]) & (gain >= beside[2:]) & (gain > 0))
         peaks = peaks[gain[peaks] > gain[peaks].max(initial=0) - _MARGIN]
         return [
-            Excess(float(spreads[peak]), float(duplicates[peak]), math.sqrt(2 * gain[peak]))
+            Excess(
+                float(spreads[peak]),
+                float(duplicates[peak]),
+                math.sqrt(2 * gain[peak]),
+                or_wider=peak == len(spreads) - 1,
+            )
             for peak in peaks[np.argsort(-gain[peaks])][:_MOST]
         ]
 

@@ -17,11 +17,15 @@ BEYOND_CHANCE = 6.0
 
 @attrs.frozen
 class Excess:
-    """What close pairs suggest: the spread of the shift in km, the duplicates, and how clearly."""
+    """What close pairs suggest: the spread of the shift in km, the duplicates, and how clearly.
+
+    `or_wider` says that no wider spread was tried, so that the best one may lie beyond.
+    """
 
     spread: float
     duplicates: float
     z: float
+    or_wider: bool = False
 
 
 def typical_lag(survey: Survey) -> float:

@@ -73,6 +73,11 @@ class Likelihood:
         """Whether the enumerator offers a much quicker, rough sum to search with."""
         return getattr(self.pairing_sum, "rough", None) is not None
 
+    @property
+    def is_crowded(self) -> bool:
+        """Whether the sum over pairings is slow or approximate."""
+        return self.is_slow or self.approximated > 0
+
     def rough(self) -> "Likelihood":
         """Return this likelihood with the enumerator's rough sum, if it offers one."""
         if (quick := getattr(self.pairing_sum, "rough", None)) is None:
@@ -210,18 +215,25 @@ class Likelihood:
         hessian += (covariance + covariance.T) / 2
         return Expansion(pairing.log_likelihood, gradient, hessian)
 
-    def _slopes(self, theta: Floats) -> tuple[Floats, Floats]:
-        """The derivatives of the stacked terms, `(k, terms)`, and their weights."""
+    def steered(self, theta: Floats) -> Expansion:
+        """Return the value and gradient with the rough Hessian, for the cost of one full sum."""
+        slopes, pairing = self._slopes(theta)
+        gradient = slopes @ self._shares(pairing)
+        return Expansion(pairing.log_likelihood, gradient, self.rough()(theta).hessian)
+
+    def _slopes(self, theta: Floats) -> tuple[Floats, Pairing]:
+        """The derivatives of the stacked terms, `(k, terms)`, and the pairing that weights them."""
         chain = self._chain_at(theta)
         points = chain.points(theta, second_order=False)
         unit = self.weights.at_unit_density(points, self._intensity, chain.owners)
         terms = self.weights.terms(points, self._intensity, unit)
         stacked = self._stack(points, terms)
-        return chain.slopes(stacked), self._shares(self._pairing(terms, stacked))
+        return chain.slopes(stacked), self._pairing(terms, stacked)
 
     def transect_scores(self, theta: Floats) -> Floats:
         """Each transect's part of the gradient: `(transects, k)`."""
-        slopes, shares = self._slopes(theta)
+        slopes, pairing = self._slopes(theta)
+        shares = self._shares(pairing)
         survey, sources = self.weights.survey, self.weights.conditions.sources
         first, second = survey.seen(1).transect, survey.seen(2).transect
         transect = np.concatenate([first, second, first[self.pairs.first], sources.transect])
@@ -230,15 +242,18 @@ class Likelihood:
 
     def matched_information(self, theta: Floats) -> Floats:
         """The information that these data would hold if the duplicates were known."""
-        slopes, shares = self._slopes(theta)
+        slopes, pairing = self._slopes(theta)
+        shares = self._shares(pairing)
         seen = slice(self._parts[-1].start)
         return np.asarray(slopes[:, seen] * shares[seen] @ slopes[:, seen].T)
 
-    def omitted(self, theta: Floats, pairing: Pairing, d_max: float) -> tuple[Floats, Floats]:
-        """For the pairs that `d_max` would add, their gaps and the most each could add to log L."""
+    def distant(
+        self, theta: Floats, pairing: Pairing, narrowest: float, widest: float
+    ) -> tuple[Floats, Floats]:
+        """For the pairs with gaps in this range, the gaps and the most each could add to log L."""
         weights = self.weights
-        pairs = find_candidates(weights.survey, d_max)
-        extra: Bools = (np.abs(pairs.gap) > self.d_max) & ~pairs.certain
+        pairs = find_candidates(weights.survey, widest)
+        extra: Bools = (np.abs(pairs.gap) > narrowest) & ~pairs.certain
         pairs = pairs.take(extra)
         if not len(pairs):
             return np.zeros(0), np.zeros(0)
