@@ -29,7 +29,7 @@ MARGIN = 0.4  # km around a strip, from beyond which no animal reaches it.
 TRANSECT_SD = 0.3
 #: The centres of sites 10 km square. Each survey has one more, placed anywhere.
 SITES = {"peak": (35, 60), "flank": (45, 70), "far": (75, 25)}
-SMOOTH, WITH_TRANSECTS = "~ s(x, y)", "~ s(x, y) + re(transect)"
+SMOOTH, FINER, WITH_TRANSECTS = "~ s(x, y)", "~ s(x, y, k=120)", "~ s(x, y) + re(transect)"
 MGCV = """
 suppressMessages(library(mgcv))
 data <- read.csv(commandArgs(TRUE)[1])
@@ -56,7 +56,7 @@ def flat(x, y):
 #: The truth, the standard deviation of log density between transects, and the formulas fitted.
 SCENARIOS = {
     "hot-spot": (hot_spot, 0.0, [SMOOTH]),
-    "shelf": (shelf, 0.0, [SMOOTH]),
+    "shelf": (shelf, 0.0, [SMOOTH, FINER]),
     "flat": (flat, 0.0, [SMOOTH]),
     "transects": (hot_spot, TRANSECT_SD, [SMOOTH, WITH_TRANSECTS]),
 }
@@ -125,6 +125,7 @@ def one_survey(name, seed):
             "formula": formula,
             "flagged": bool(fit.flags),
             "warned": any("between transects" in each for each in fit.warnings),
+            "noted": any("too stiff" in each for each in fit.notes),
             "ratio": found["region"][1],
             "peak_ratio": found["peak"][1],
             "error": log_error(np.log(predicted["estimate"]), density, segments),

@@ -21,7 +21,7 @@ from lce_framework.inference.penalties import Penalty
 if TYPE_CHECKING:
     from lce_framework.results.estimator import Estimator
 
-_NEARLY_FULL = 0.8  # A smooth that uses this share of its degrees of freedom may be too stiff.
+_STRAINED = 0.5  # A smooth that uses this share of its degrees of freedom may be too stiff.
 
 
 @attrs.frozen(kw_only=True, eq=False, slots=False, repr=False)
@@ -210,9 +210,10 @@ class PointEstimates(abc.ABC):
     def _stiff_smooths(self) -> list[str]:
         return [
             f"{term.name} uses {edf:.0f} of its {term.size} degrees of freedom, so it may be too "
-            f"stiff to follow the data. Try k={2 * term.size}, and see whether the results change."
+            "stiff to follow the data, and intervals for small sites too narrow. "
+            f"Try k={2 * term.size}."
             for term, edf in zip(self.parameters.smooths, self.optimum.smooth_df, strict=True)
-            if not term.is_random and edf > _NEARLY_FULL * term.size
+            if not term.is_random and edf > _STRAINED * term.size
         ]
 
     def announce(self) -> Self:

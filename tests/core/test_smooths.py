@@ -103,6 +103,12 @@ def test_printing_gives_a_smooth_one_line(fit):
     assert len(fit.coefficients()) == 14
 
 
+def test_a_smooth_that_uses_over_half_its_freedom_asks_for_more(fit, survey):
+    assert 6 < fit.smooths()["edf"].iloc[0] < 9.5
+    assert any("Try k=24" in note for note in fit.notes)
+    assert not any("stiff" in note for note in fit_to(survey, "~ s(x, y, k=36)").notes)
+
+
 def test_far_from_the_data_it_levels_off_and_is_less_sure(fit):
     found = fit.predict(pd.DataFrame({"x": [20, 60, 500, 5000], "y": 20}))
     assert found["estimate"][2] == pytest.approx(found["estimate"][3], rel=1e-3)
