@@ -96,7 +96,7 @@ def test_surface_follows_the_truth_and_wins_on_aic(fit, survey):
 
 
 def test_printing_gives_a_smooth_one_line(fit):
-    assert str(fit).count("s(x, y, k=12)") == 2  # In the formula, and in its own line.
+    assert str(fit).count("s(x, y, k=12)") == 3  # In the formula, its own line, and a note.
     assert "effective degrees of freedom of 12" in str(fit)
     assert "[1]" not in repr(fit)
     assert list(fit.summary().index) == ["density:Intercept", "gamma"]
