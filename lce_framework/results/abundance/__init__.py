@@ -23,6 +23,12 @@ from lce_framework.inference.parameters import Estimand
 TOTAL = "Total"
 
 
+@functools.lru_cache(64)
+def _index(*labels: str) -> "pd.Index[str]":
+    """Return an index that is shared, since making one costs as much as a table's numbers."""
+    return pd.Index(list(labels))
+
+
 def with_total(values: Floats) -> Floats:
     """Add the sum to the end of the last axis."""
     return np.concatenate([values, values.sum(axis=-1, keepdims=True)], axis=-1)
@@ -45,10 +51,10 @@ class Split:
     @classmethod
     def of(cls, by: str, own: ArrayLike, labels: Sequence[str] | None = None) -> "Split":
         """Split items by their `own` labels. The rows are `labels`, or else in sorted order."""
-        codes, found = pd.factorize(np.asarray(own, dtype=object))
-        labels = sorted(found) if labels is None else list(labels)
+        items = np.asarray(own, dtype=object).tolist()
+        labels = sorted(set(items)) if labels is None else list(labels)
         rows = {label: row for row, label in enumerate(labels)}
-        return cls(by, labels, np.array([rows[each] for each in found], dtype=np.intp)[codes])
+        return cls(by, labels, np.fromiter(map(rows.__getitem__, items), np.intp))
 
     def sum(self, values: Floats) -> Floats:
         """Sum values `(n, items)` by row and in total: `(n, rows + 1)`."""
@@ -138,8 +144,8 @@ class Counts:
                 "parameter_share": error**2 / variance,
                 "sampling_share": self.variance / variance,
             }
-        index = pd.Index(list(self.estimands), name=self.split.by)
-        return pd.DataFrame(np.column_stack(list(columns.values())), index, list(columns))
+        index = _index(*self.estimands).rename(self.split.by)
+        return pd.DataFrame(np.array(list(columns.values())).T, index, _index(*columns).view())
 
 
 def abundance_table(

@@ -73,15 +73,13 @@ class Adjustment:
 
     def at(self, x: Floats) -> Callable[[Mapping[str, Floats]], Floats]:
         """The factor on the key at shares `x` of the width, from the coefficients. It is 1 at 0."""
-        term = SERIES[self.series].term
-        terms = [(term(order, x), term(order, np.zeros(()))) for order in self.orders]
+        term, cosine = SERIES[self.series].term, self.series == "cosine"
+        terms = {name: term(order, x) for name, order in zip(self.names, self.orders, strict=True)}
 
         def factor(values: Mapping[str, Floats]) -> Floats:
-            here: Floats = np.ones(())
-            on_line: Floats = np.ones(())
-            for name, (at_x, at_zero) in zip(self.names, terms, strict=True):
-                here, on_line = here + values[name] * at_x, on_line + values[name] * at_zero
-            return here / on_line
+            here = sum((values[name] * each for name, each in terms.items()), np.ones(()))
+            # On the line each cosine is 1, and each term of the other series is 0.
+            return here / sum((values[name] for name in terms), 1.0) if cosine else here
 
         return factor
 

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from lce_framework import Detection, State
 from lce_framework.toolkit import (
@@ -21,6 +22,8 @@ from lce_plugins.mrds.sample import Objects
 
 #: A function from points `(n, k)` in the optimiser's coordinates to values `(n, ...)`.
 Curve: TypeAlias = Callable[[Floats], Floats]
+#: The same for the mark-recapture model, which gives such values for each observer.
+Conditional: TypeAlias = Callable[[Floats], list[Floats]]
 IN_VIEW = (State("up"),)
 #: A detection model is a key function when these of its parameters are held so.
 AS_KEY = {"p": np.ones(()), "p_down": np.zeros(())}
@@ -65,14 +68,15 @@ class Curves:
         """The columns on which `shape` depends."""
         return self.covariates(*(self.key_names if self.method.has_key else [MARK_RECAPTURE]))
 
-    def conditional(self, objects: Objects, x: Floats) -> Callable[[Floats], list[Floats]]:
+    def conditional(self, objects: Objects, x: Floats) -> Conditional:
         """Each observer's probability in the mark-recapture model, with its terms rebuilt at x."""
         table, shape = objects.stacked(), (len(objects.rows), len(objects), x.shape[1])
-        frame = table.frame[self.covariates(MARK_RECAPTURE)]
-        if MARK_RECAPTURE in self.parameters.fixed:
-            frame = table.frame[["observer"]]
-        frame = frame.iloc[np.repeat(np.arange(len(table)), x.shape[1])]
-        frame = frame.assign(distance=np.broadcast_to(x, shape).ravel())
+        fixed = MARK_RECAPTURE in self.parameters.fixed
+        rows = np.repeat(np.arange(len(table)), x.shape[1])
+        names = ["observer"] if fixed else self.covariates(MARK_RECAPTURE)
+        columns = {name: table.frame[name].array[rows] for name in names}
+        distance = np.broadcast_to(x, shape).ravel()
+        frame = pd.DataFrame({**columns, "distance": distance}, table.frame.index[rows])
         predict = self.parameters.predictor(MARK_RECAPTURE, attrs.evolve(table, frame=frame))
         return lambda theta: list(predict(theta).reshape(len(theta), *shape).swapaxes(0, 1))
 

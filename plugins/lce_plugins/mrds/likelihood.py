@@ -16,7 +16,7 @@ from lce_framework.toolkit import (
     Objective,
     objective_from_values,
 )
-from lce_plugins.mrds.curves import ON_LINE, Curve, Curves
+from lce_plugins.mrds.curves import ON_LINE, Conditional, Curve, Curves
 from lce_plugins.mrds.methods import MARK_RECAPTURE, Observer, chance
 from lce_plugins.mrds.sample import Objects, Sample
 from lce_plugins.mrds.strip import Strip
@@ -34,7 +34,8 @@ class Likelihood:
     """A model and its sample. The integrals over distance use `panels` equal panels.
 
     `objects` are the counted objects, on which abundance rests. `kinds` has one of each kind
-    that has a curve of its own, and `kind` gives each object's place there.
+    that has a curve of its own, and `kind` gives each object's place there. `at_ends` is the
+    mark-recapture model, if there is one, on the line and at the width.
     """
 
     curves: Curves
@@ -42,6 +43,7 @@ class Likelihood:
     objects: Objects
     kinds: Objects
     kind: Ints
+    at_ends: Conditional | None
     panels: int
 
     @classmethod
@@ -68,22 +70,9 @@ class Likelihood:
             raise ModelError(
                 f"{len(strip.labels)} bins cannot determine {', '.join(free)}. Use fewer orders."
             )
-        if curves.method.histories:
-            try:
-                curves.conditional(objects, np.array([[0.0, strip.width]]))
-            except DataError as error:
-                raise DataError(
-                    "The mark_recapture formula needs trials like every object that observer 1 "
-                    f"saw. Merge levels, fill in blanks or remove the term. {error}"
-                ) from None
-            except ModelError as error:
-                raise ModelError(
-                    "The mark_recapture formula must have a value at every distance from 0 to "
-                    f"{strip.width:g} {strip.unit}, which rules out log(distance) and a spline "
-                    f"without lower_bound and upper_bound. At those two distances: {error}"
-                ) from None
+        at_ends = _at_ends(curves, objects, strip) if curves.method.histories else None
         kinds, kind = objects.kinds(curves.shape_covariates)
-        return cls(curves, sample, objects, kinds, kind, panels)
+        return cls(curves, sample, objects, kinds, kind, at_ends, panels)
 
     @functools.cached_property
     def distance(self) -> Floats:
@@ -173,7 +162,7 @@ class Likelihood:
 
     # What is maximised, and what follows from it.
 
-    @property
+    @functools.cached_property
     def key_columns(self) -> slice:
         """The key function's coordinates, which follow those of the mark-recapture model."""
         parameters = self.curves.parameters
@@ -218,9 +207,9 @@ class Likelihood:
         """
         if len(theta) > _FEW_COORDINATES:
             return self._chain.expand(self.by_object(self._chain.points(theta)))
-        parts: list[tuple[Curve, slice]] = []
-        if self.curves.method.histories:
-            parts.append((self.histories, slice(0, self.key_columns.start)))
+        if not self.curves.method.histories:
+            return objective_from_values(self.distances)(theta)
+        parts = [(self.histories, slice(0, self.key_columns.start))]
         if self.curves.method.has_key:
             parts.append((self.distances, self.key_columns))
         value, gradient, hessian = 0.0, np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
@@ -229,13 +218,10 @@ class Likelihood:
             value, gradient[own], hessian[own, own] = value + part.value, *part[1:]
         return Expansion(value, gradient, hessian)
 
-    @functools.cached_property
-    def _on_line(self) -> Callable[[Floats], list[Floats]]:
-        return self.curves.conditional(self.objects, ON_LINE)
-
     def p0(self, observer: Observer, theta: Floats) -> Floats:
         """Return each counted object's probability on the line: `(n, objects)`."""
-        return chance(self._on_line(theta), observer)[..., 0]
+        assert self.at_ends is not None
+        return chance(self.at_ends(theta), observer)[..., 0]
 
     def inclusion(self, theta: Floats) -> Floats:
         """Return each counted object's probability of being counted, anywhere in the strip."""
@@ -253,6 +239,23 @@ class Likelihood:
                     f"Point independence needs a key that is 1 on the line, not {on_line.min():g}. "
                     "Choose another key, or a method with full independence."
                 )
+
+
+def _at_ends(curves: Curves, objects: Objects, strip: Strip) -> Conditional:
+    """Rebuild the mark-recapture model on the line and at the width, or say why it cannot be."""
+    try:
+        return curves.conditional(objects, np.array([[0.0, strip.width]]))
+    except DataError as error:
+        raise DataError(
+            "The mark_recapture formula needs trials like every object that observer 1 saw. Merge "
+            f"levels, fill in blanks or remove the term. {error}"
+        ) from None
+    except ModelError as error:
+        raise ModelError(
+            "The mark_recapture formula must have a value at every distance from 0 to "
+            f"{strip.width:g} {strip.unit}, which rules out log(distance) and a spline without "
+            f"lower_bound and upper_bound. At those two distances: {error}"
+        ) from None
 
 
 def within(function: Callable[[Floats], Floats], theta: Floats, own: slice) -> Curve:
