@@ -32,28 +32,21 @@ class Formation(enum.Enum):
     CIRCLING = "one aircraft that circles back"
 
 
-@attrs.frozen(eq=False)
 class Flight:
     """The passes of a flight. `legs` are those of the `table`, which is None if none was given."""
 
-    formation: Formation
-    observers: Sequence[Observer]
-    times: Times
-    table: Table | None
-    legs: list[Leg]
-    effort: Effort
-
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         formation: Formation,
         observers: Sequence[Observer],
         times: Times,
         table: Table | None,
         legs: list[Leg],
-    ) -> "Flight":
+    ) -> None:
         """Follow the `legs` of the `table` or, without one, the track's straight runs."""
-        (first, second), given = observers, legs
+        self.formation, self.observers, self.times = formation, observers, times
+        self.table, self.legs = table, legs
+        first, second = observers
         if table is None:
             legs = _found_legs(formation, first, second)
         elif formation is Formation.CIRCLING and not _name_their_passes(legs):
@@ -69,8 +62,7 @@ class Flight:
             ]
             passes = one_behind(first, second, own)
         _require_both(formation, first, passes, found=table is None)
-        effort = Effort.of(passes, circling=formation is Formation.CIRCLING)
-        return cls(formation, observers, times, table, given, effort)
+        self.effort = Effort.of(passes, circling=formation is Formation.CIRCLING)
 
     def effort_table(self) -> Table:
         """Return the stretches, each with the covariates of its leg."""

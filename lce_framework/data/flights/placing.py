@@ -72,7 +72,12 @@ def place_records(
                 )
         elif outside == "refuse":
             columns["across"] = _on_strip(table, placed, blind, problems)
-            notes += _note_moved(table, np.abs(columns["across"] - placed.across))
+            moved = 1000 * np.abs(columns["across"] - placed.across)
+            if (moved > 0).any():
+                notes.append(
+                    f"{table.where(moved > 0)}: up to {np.nanmax(moved):.1f} m outside the strip, "
+                    "which was put down to position error. These were moved on to its edge."
+                )
     problems.raise_any()
     return table.assign(**columns).take(kept).noting(*notes)
 
@@ -140,11 +145,3 @@ def _on_strip(table: Table, placed: Placed, blind: float, problems: Problems) ->
         "which must have been searched in full, give its half-width as truncate= or --truncate.",
     )
     return np.asarray(edge)
-
-
-def _note_moved(table: Table, distance: Floats) -> Iterator[str]:
-    if (moved := distance > 0).any():
-        yield (
-            f"{table.where(moved)}: up to {1000 * distance[moved].max():.1f} m outside the strip, "
-            "which was put down to position error. These were moved on to its edge."
-        )

@@ -137,7 +137,7 @@ def derive(tables: FlightTables, setup: Setup, clock: Clock, segment: Quantity |
     if tables.legs is not None:
         legs, read = read_legs(tables.legs, clock, times, tracks[0].parts + tracks[1].parts)
         notes += read
-    flight = Flight.of(formation, observers, times, tables.legs, legs)
+    flight = Flight(formation, observers, times, tables.legs, legs)
     notes = [*flight.notes(), *notes]
     effort = flight.effort_table()
     blind = 0.0 if setup.blind is None else _distance(setup.blind, "blind")
