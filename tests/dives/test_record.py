@@ -99,6 +99,8 @@ def changed(column, change):
         (depths(), {"visible_depth": 2}, "no unit is in km"),
         (depths(), {"visible_depth": None}, "--visible-depth 2m"),
         (depths().head(0), {}, "no rows"),
+        (depths(), {"columns": {"animal": "Seal"}}, "there is no column 'Seal'"),
+        (depths(), {"columns": {"animl": "animal"}}, "'animl' is not a standard column"),
         (changed("depth (m)", lambda d: 9 * (d.index % 2)), {}, "'duration'"),
         (pd.DataFrame({"state": ["up", "rest"], "duration": 5}), {"visible_depth": None}, "rest"),
     ],

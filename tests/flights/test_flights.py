@@ -163,6 +163,14 @@ def test_strata_polygons_and_segments_cut_the_flight():
     assert len(survey) == 24
 
 
+def test_the_users_columns_and_encoding_apply_to_the_strata(tmp_path):
+    (path := tmp_path / "strata.csv").write_text("Unit,Size (km2)\nМоре,500\n", encoding="cp1251")
+    reading = {"columns": {"stratum": "Unit", "area": "Size"}, "encoding": "cp1251"}
+    flown = legs().assign(Unit="Море")
+    survey = lce.read_flight(detections(), track(), flown, strata=path, **reading, **FORE_AND_AFT)
+    assert survey.design.areas == {"Море": 500}
+
+
 def test_one_command_reports_on_the_bundled_flight(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert CliRunner().invoke(main, "demo --flight .").exit_code == 0

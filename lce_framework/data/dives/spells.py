@@ -10,7 +10,7 @@ from lce_framework.base.arrays import Floats, Ints
 from lce_framework.base.errors import DataError
 from lce_framework.base.units import Quantity, parse_quantity
 from lce_framework.data.columns import optional_labels
-from lce_framework.files.layout import Layout
+from lce_framework.files.layout import Layout, standardise_all
 from lce_framework.files.table import Doubt, Problems, Table
 from lce_framework.files.times import TIME_ALIASES, Clock, read_times
 
@@ -49,7 +49,9 @@ def read_spells(
     clock: Clock,
 ) -> Table:
     """Return `animal`, `state`, `duration` and the `interval` between samples, in seconds."""
-    table, problems = DIVES.with_columns(columns).apply(table), Problems()
+    (named,) = standardise_all([(table, DIVES)], columns)
+    assert named is not None
+    table, problems = named, Problems()
     longest = None if max_gap is None else parse_quantity(max_gap, "time", "max_gap")
     if longest is not None and longest <= 0:
         raise DataError(f"max_gap must be above 0, not {max_gap!r}.")

@@ -9,7 +9,12 @@ from lce_framework.base.errors import DataError
 from lce_framework.base.units import Dimension
 from lce_framework.data.survey import gps, spellings
 from lce_framework.data.survey.effort import EFFORT_COLUMNS
-from lce_framework.data.survey.files import DETECTION_COLUMNS, number_observers, read_strata
+from lce_framework.data.survey.files import (
+    DETECTION_COLUMNS,
+    STRATA,
+    named_strata,
+    number_observers,
+)
 from lce_framework.files.boxes import BOX_ALIASES, BOX_COLUMNS, read_boxes
 from lce_framework.files.frames import is_by_name
 from lce_framework.files.layers import with_positions
@@ -74,12 +79,11 @@ class FlightTables:
         wanted = [(each, DETECTIONS, "detections") for each in seen]
         wanted += [(each, TRACK, "track") for each in flown]
         wanted.append((legs, LEGS, "legs"))
-        if strata is not None and not is_by_name(strata):
-            strata = read_strata(strata, crs)
+        wanted.append((None if is_by_name(strata) else strata, STRATA, "strata"))
         tables = zip(read_tables(wanted, columns, encoding, _read), wanted, strict=True)
-        *standard, lines = standardise_all(
-            [(own, layout) for own, (_, layout, _) in tables], columns
-        )
+        laid_out = [(own, layout) for own, (_, layout, _) in tables]
+        *standard, lines, areas = standardise_all(laid_out, columns)
+        strata = strata if areas is None else named_strata(areas, crs)
         lines = None if lines is None else spellings.adopt(lines, spellings.TRANSECT)
         if lines is not None and (strata is not None or "area" in lines):
             lines = spellings.adopt(lines, spellings.STRATUM)

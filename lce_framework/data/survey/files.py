@@ -219,11 +219,13 @@ def _standardised(
         lines = with_crs(lines, crs)
     elif lines is not None:
         lines = with_positions(with_positions(lines, crs, "start_"), crs, "end_")
-    if areas is not None:
-        strata = spellings.adopt(with_crs(areas, crs), spellings.STRATUM)
-        if has_shapes(strata):
-            strata = spellings.adopt(strata, spellings.POLYGON_NAME)
-    return table, lines, strata
+    return table, lines, strata if areas is None else named_strata(areas, crs)
+
+
+def named_strata(areas: Table, crs: object) -> Table:
+    """Find the strata's names under their usual headers, and give a layer any system it lacks."""
+    areas = spellings.adopt(with_crs(areas, crs), spellings.STRATUM)
+    return spellings.adopt(areas, spellings.POLYGON_NAME) if has_shapes(areas) else areas
 
 
 def _effort(
