@@ -21,7 +21,7 @@ from lce_framework.inference.derivatives import Objective
 from lce_framework.inference.estimates import Estimate
 from lce_framework.inference.optimum import Optimum
 from lce_framework.inference.parameters import Estimand
-from lce_framework.results.abundance.density import Detections, FittedDensity, Region
+from lce_framework.results.abundance.density import FittedDensity, Region
 from lce_framework.results.bootstrap import choose_seed
 from lce_framework.results.charts import Chart
 from lce_framework.results.fit import Fit
@@ -30,12 +30,10 @@ from lce_framework.results.sensitivity import Assumption
 from lce_framework.two_pass import checks, residuals, sizes, slips, tags, text
 from lce_framework.two_pass.assumptions import assumptions
 from lce_framework.two_pass.likelihood import fitting
-from lce_framework.two_pass.likelihood.marks import HEADING
 from lce_framework.two_pass.likelihood.sectors import Sectors
 from lce_framework.two_pass.likelihood.starting import typical_lag
 from lce_framework.two_pass.likelihood.total import Likelihood, Pairing
 from lce_framework.two_pass.likelihood.traits import TILT
-from lce_framework.two_pass.shift_checks import ShiftChecks
 
 if TYPE_CHECKING:
     from lce_framework.two_pass.model import Model
@@ -221,26 +219,8 @@ class SurveyFit(Fit):
 
     # Abundance.
 
-    def _animal_shares(self) -> Floats:
-        """The part of an animal that each detection stands for: half if paired, none if false."""
-        pairing, shares = self._pairing, np.empty(len(self.data))
-        singles = (pairing.terms.first[0], pairing.terms.second[0])
-        for index, false in enumerate(self.problem.weights.false_intensity):
-            alone = pairing.alone[index]
-            real = 1 - false * np.exp(-singles[index])
-            shares[self.data.seen(index + 1).row] = alone * real + (1 - alone) / 2
-        return shares
-
     def own_population(self) -> FittedDensity:
-        population = FittedDensity(
-            by=self.model.by,
-            parameters=self.parameters,
-            theta=self.optimum.theta,
-            strips=Region.covered(self.data.design),
-            areas=self.data.design.areas,
-            detections=Detections.of(self.data, self._animal_shares()),
-        )
-        return sizes.corrected(population, self.problem.conditions)
+        return sizes.population(self, self._pairing)
 
     def mean_group_size(self) -> Estimate:
         """Return the mean of `size`, counting each animal once through the pair probabilities.
@@ -277,25 +257,9 @@ class SurveyFit(Fit):
 
     def simulate(self, *, seed: int | np.random.Generator | None = None) -> Survey:
         """Simulate the same survey again from the fitted model."""
-        frame, sectors = self.data.table.frame, self.problem.sectors
-        categories = [
-            name for name in (*self.model.marks, "size") if name in frame and name != HEADING
-        ]
-        frequencies = {name: frame[name].value_counts().to_dict() for name in categories}
-        model = (
-            self.model
-            if sectors is None
-            else attrs.evolve(self.model, empty_habitat=sectors.length)
-        )
-        frequencies = {name: shares for name, shares in frequencies.items() if shares}
-        rng, optimum = random_generator(seed), self.optimum
-        values = self.params | self.parameters.draw_effects(optimum.theta, optimum.smooth_sd, rng)
-        conditions = self.problem.conditions
-        if conditions.traits is None:
-            return model.simulate(self.data.design, seed=rng, frequencies=frequencies, **values)
-        fitted = conditions.grouped(optimum.theta[None], conditions.parts.detection_names)
-        traits = conditions.traits.as_fitted(fitted, model.marks)
-        return model._simulate(self.data.design, values, frequencies, traits, rng)
+        from lce_framework.two_pass.simulation import from_fit
+
+        return from_fit(self, random_generator(seed))
 
     def goodness_of_fit(self, replicates: int = 199, *, seed: int | None = None) -> GoodnessOfFit:
         """Test the gaps between observers, clustering within one, and distances, by simulation."""
@@ -331,19 +295,7 @@ class SurveyFit(Fit):
     # Words.
 
     def observations(self) -> dict[str, object]:
-        survey, located = self.data, self.problem.weights.located
-        traits = self.problem.conditions.traits
-        along = np.concatenate([survey.seen(1).along, survey.seen(2).along])
-        return {
-            "kind of model": "unmatched",
-            "detections": np.concatenate([np.sort(survey.seen(o).along) for o in (1, 2)]),
-            "effort": np.array([survey.design.covered_area(o) for o in (1, 2)]),
-            "use of positions across the line": self.model.across,
-            "positions across the line": located.across[np.lexsort((located.across, along))],
-            **{f"'{name}' records": np.sort(column) for name, column in located.record.items()},
-            "traits in detection": sorted(traits.names) if traits is not None else [],
-            "pinned pairs": (set(survey.certain), set(survey.impossible)),
-        }
+        return text.observations(self)
 
     def tables(
         self, *, interval: str | None = None, level: float = 0.95
@@ -360,21 +312,7 @@ class SurveyFit(Fit):
         return text.methods(self)
 
     def own_warnings(self) -> list[str]:
-        pairs, probability = self._likelihood.pairs, self._checked.probability
-        found = text.warnings(self, pairs, probability)
-        found += self.problem.movement_warnings(self.optimum.theta)
-        if tagged := self.problem.conditions.parts.tagged:
-            found += tags.warnings(self, tagged)
-        found += slips.fast_animals(self.problem, self.optimum.theta)
-        if self.converged and self.identifiable:
-            rates = self._checked.terms.rates[0]
-            found += checks.clustering_warnings(self.problem, self.optimum.theta, rates)
-            found += ShiftChecks(self.problem, self.optimum.theta, pairs, probability).warnings()
-            found += slips.unequal_strata(self.problem, rates)
-            found += residuals.warnings(self, rates)
-        found += slips.unused_width(self.problem)
-        found += sizes.unequal_traits(self.problem)
-        return found
+        return text.warnings(self, self._likelihood.pairs, self._checked)
 
     def own_assumptions(self) -> list[Assumption]:
         certain = float(self._probability @ self._probability) / len(self.data)
@@ -386,4 +324,4 @@ class SurveyFit(Fit):
         return survey_charts(self)
 
     def own_notes(self) -> list[str]:
-        return text.notes(self) + sizes.notes(self)
+        return text.notes(self)

@@ -189,10 +189,7 @@ class Model:
 
     def true_abundance(self, design: Design, /, **values: Any) -> pd.DataFrame:
         """Tabulate the groups expected in each stratum under `simulate`, which a study checks."""
-        names, frequencies = (
-            {each.name for each in self.parts.parameters},
-            values.get("frequencies"),
-        )
+        names, frequencies = {each.name for each in self.parameters}, values.get("frequencies")
         values = {k: v for k, v in values.items() if ValueName.parse(k).parameter in names}
         parameters = self._conditions(design, values, frequencies or {}).parameters
         region = Region.covered(design).scaled(design.areas)

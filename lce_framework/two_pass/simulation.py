@@ -1,8 +1,9 @@
 """Simulates a survey animal by animal. It uses none of the likelihood's integrals."""
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -19,6 +20,9 @@ from lce_framework.two_pass.likelihood.marks import HEADING, mark_parameter
 from lce_framework.two_pass.likelihood.refusals import require_usable_shift
 from lce_framework.two_pass.likelihood.sites import pick
 from lce_framework.two_pass.likelihood.traits import given_shares
+
+if TYPE_CHECKING:
+    from lce_framework.two_pass.fit import SurveyFit
 
 Columns: TypeAlias = dict[str, Any]
 FALSE_POSITIVE = -1  # In the column `animal`.
@@ -52,6 +56,23 @@ def simulate(
     columns["transect"] = np.array(design.transects, dtype=object)[columns["transect"]]
     frame = pd.DataFrame({name: column[order] for name, column in columns.items()})
     return Survey(Table(frame, "the simulated detections"), design)
+
+
+def from_fit(fit: "SurveyFit", rng: np.random.Generator) -> Survey:
+    """Simulate a fit's survey again, with the marks and sizes as common as they were in it."""
+    model, frame, theta = fit.model, fit.data.table.frame, fit.optimum.theta
+    categories = [name for name in (*model.marks, "size") if name in frame and name != HEADING]
+    frequencies = {name: frame[name].value_counts().to_dict() for name in categories}
+    frequencies = {name: shares for name, shares in frequencies.items() if shares}
+    if fit.sectors is not None:
+        model = attrs.evolve(model, empty_habitat=fit.sectors.length)
+    values = fit.params | fit.parameters.draw_effects(theta, fit.optimum.smooth_sd, rng)
+    conditions = fit.problem.conditions
+    if conditions.traits is None:
+        return model.simulate(fit.data.design, seed=rng, frequencies=frequencies, **values)
+    fitted = conditions.grouped(theta[None], conditions.parts.detection_names)
+    traits = conditions.traits.as_fitted(fitted, model.marks)
+    return model._simulate(fit.data.design, values, frequencies, traits, rng)
 
 
 def _flat(values: Values) -> Values:

@@ -1,4 +1,4 @@
-"""What a fit whose detection depends on traits says about all groups, seen or not."""
+"""What a fit says about all groups, seen or not, and about their sizes and other traits."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -8,30 +8,48 @@ import numpy as np
 from scipy.special import chdtrc
 
 from lce_framework.base.arrays import Floats
-from lce_framework.results.abundance.density import Detections, FittedDensity
+from lce_framework.results.abundance.density import Detections, FittedDensity, Region
 from lce_framework.two_pass.checks import FALSE_ALARM
 from lce_framework.two_pass.likelihood.conditions import Conditions
 from lce_framework.two_pass.likelihood.fitting import Problem
+from lce_framework.two_pass.likelihood.total import Pairing
 
 if TYPE_CHECKING:
     from lce_framework.two_pass.fit import SurveyFit
 
 
-def corrected(population: FittedDensity, conditions: Conditions) -> FittedDensity:
+def population(fit: "SurveyFit", pairing: Pairing) -> FittedDensity:
+    """Describe all the groups. A detection stands for half of one if paired, and none if false."""
+    survey, weight = fit.data, np.empty(len(fit.data))
+    singles = (pairing.terms.first[0], pairing.terms.second[0])
+    for index, false in enumerate(fit.problem.weights.false_intensity):
+        alone = pairing.alone[index]
+        real = 1 - false * np.exp(-singles[index])
+        weight[survey.seen(index + 1).row] = alone * real + (1 - alone) / 2
+    return FittedDensity(
+        by=fit.model.by,
+        parameters=fit.parameters,
+        theta=fit.optimum.theta,
+        strips=Region.covered(survey.design),
+        areas=survey.design.areas,
+        detections=_by_class(Detections.of(survey, weight), fit.problem.conditions),
+    )
+
+
+def _by_class(detections: Detections, conditions: Conditions) -> Detections:
     """Weight the detections of each class of recorded traits by its share of all groups.
 
     Records are taken to be right on average, as they are when detection has no traits.
     """
     traits = conditions.traits
     if traits is None or not traits.names:
-        return population
+        return detections
 
     def shares(theta: Floats) -> Floats:
         values = conditions.grouped(theta, [each.name for each in traits.parameters])
         return np.broadcast_to(traits.apparent_shares(values), (len(theta), len(traits.frequency)))
 
-    detections = attrs.evolve(population.detections, stratum=traits.code, shares=shares)
-    return attrs.evolve(population, detections=detections)
+    return attrs.evolve(detections, stratum=traits.code, shares=shares)
 
 
 def notes(fit: "SurveyFit") -> list[str]:

@@ -12,9 +12,12 @@ from lce_framework.components.position_error import (
     adds_error_roughly,
 )
 from lce_framework.inference.formulas import parse_formula
+from lce_framework.two_pass import checks, residuals, sizes, slips, tags
 from lce_framework.two_pass.likelihood.candidates import Candidates
 from lce_framework.two_pass.likelihood.fitting import TOLERANCE
 from lce_framework.two_pass.likelihood.parts import component_name
+from lce_framework.two_pass.likelihood.total import Pairing
+from lce_framework.two_pass.shift_checks import ShiftChecks
 
 if TYPE_CHECKING:
     from lce_framework.two_pass.fit import SurveyFit
@@ -62,6 +65,22 @@ def _options(fit: "SurveyFit") -> list[str]:
     return found
 
 
+def observations(fit: "SurveyFit") -> dict[str, object]:
+    survey, located = fit.data, fit.problem.weights.located
+    traits = fit.problem.conditions.traits
+    along = np.concatenate([survey.seen(1).along, survey.seen(2).along])
+    return {
+        "kind of model": "unmatched",
+        "detections": np.concatenate([np.sort(survey.seen(o).along) for o in (1, 2)]),
+        "effort": np.array([survey.design.covered_area(o) for o in (1, 2)]),
+        "use of positions across the line": fit.model.across,
+        "positions across the line": located.across[np.lexsort((located.across, along))],
+        **{f"'{name}' records": np.sort(column) for name, column in located.record.items()},
+        "traits in detection": sorted(traits.names) if traits is not None else [],
+        "pinned pairs": (set(survey.certain), set(survey.impossible)),
+    }
+
+
 def describe(fit: "SurveyFit") -> dict[str, str]:
     formulas = (
         f"{name} ~ {text.strip().lstrip('~ ')}" for name, text in fit.model.formulas.items()
@@ -89,7 +108,22 @@ def methods(fit: "SurveyFit") -> tuple[str, list[str]]:
     )
 
 
-def warnings(fit: "SurveyFit", pairs: Candidates, probability: Floats) -> list[str]:
+def warnings(fit: "SurveyFit", pairs: Candidates, pairing: Pairing) -> list[str]:
+    """Gather the warnings of every check."""
+    problem, theta, rates = fit.problem, fit.optimum.theta, pairing.terms.rates[0]
+    found = _of_pairings(fit, pairs, pairing.probability) + problem.movement_warnings(theta)
+    if tagged := problem.conditions.parts.tagged:
+        found += tags.warnings(fit, tagged)
+    found += slips.fast_animals(problem, theta)
+    if fit.converged and fit.identifiable:
+        found += checks.clustering_warnings(problem, theta, rates)
+        found += ShiftChecks(problem, theta, pairs, pairing.probability).warnings()
+        found += slips.unequal_strata(problem, rates)
+        found += residuals.warnings(fit, rates)
+    return [*found, *slips.unused_width(problem), *sizes.unequal_traits(problem)]
+
+
+def _of_pairings(fit: "SurveyFit", pairs: Candidates, probability: Floats) -> list[str]:
     found, duplicates = list(fit.data.warnings), float(probability.sum())
     if not fit.exact:
         found.append(
@@ -175,4 +209,4 @@ def notes(fit: "SurveyFit") -> list[str]:
         f"{name} rests on an external estimate, whose standard error the intervals include."
         for name in model.fixed_se
     ]
-    return found
+    return found + sizes.notes(fit)

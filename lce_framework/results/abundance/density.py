@@ -49,7 +49,7 @@ class Region:
         return cls(design.table.take(own.row), strata, cover, True, design.geography)
 
     @classmethod
-    def of_polygons(cls, polygons: Mapping[str, Any]) -> "Region":
+    def _of_polygons(cls, polygons: Mapping[str, Any]) -> "Region":
         """Strata that are polygons in km, as small cells with their `x` and `y`."""
         shapes = np.array(list(polygons.values()))
         whole = np.array([each.area for each in shapes])
@@ -157,16 +157,16 @@ class Detections:
     def mean_size(self, optimum: Optimum | None = None) -> Estimate:
         """Return the mean size of a group, over all strata. `shares` are taken at the `optimum`."""
         if (shares := self.shares) is not None and optimum is not None:
-            means, variances = self.means(_whole(self.table), self.sizes(), self.strata)
+            means, variances = self._means(_whole(self.table), self.sizes(), self.strata)
             fitted = wald(lambda theta: shares(theta) @ means[0, :-1], "log", optimum)
             within = shares(optimum.theta[None])[0] ** 2 @ variances[0, :-1]
             return Estimate(fitted["estimate"], np.sqrt(fitted["se"] ** 2 + within))
-        mean, variance = attrs.evolve(self, stratum=None).means(
+        mean, variance = attrs.evolve(self, stratum=None)._means(
             _whole(self.table), self.sizes(), []
         )
         return Estimate(mean[0, 0], np.sqrt(variance[0, 0]))
 
-    def means(self, split: Split, values: Floats, strata: list[str]) -> tuple[Floats, Floats]:
+    def _means(self, split: Split, values: Floats, strata: list[str]) -> tuple[Floats, Floats]:
         """Return what a group adds to each row on average, and the variance of that mean.
 
         Each is `(rows + 1, len(strata) + 1)`, in which the last column pools all the strata.
@@ -222,17 +222,17 @@ class FittedDensity(Population):
         )
 
     @property
-    def uses_position(self) -> bool:
+    def _uses_position(self) -> bool:
         """Whether density depends on `x` or `y`."""
         return not {"x", "y"}.isdisjoint(self.covariates)
 
     @property
-    def sums_polygons(self) -> bool:
+    def _sums_polygons(self) -> bool:
         """Whether density varies over the strata's polygons, and is known all over them."""
         geography = self.strips.geography
         if geography is None or not (geography.projected and geography.strata and self.areas):
             return False
-        return self.uses_position and set(self.covariates) <= {"x", "y", "stratum"}
+        return self._uses_position and set(self.covariates) <= {"x", "y", "stratum"}
 
     def check_bootstrap(self, kind: str) -> None:
         if kind == "parametric" and self.by != "stratum" and self.by not in self.strips.table:
@@ -245,9 +245,9 @@ class FittedDensity(Population):
         if self.region is not None:
             return self.region
         by_stratum = by == "stratum" or by not in self.strips.table
-        if by_stratum and self.strips.geography is not None and self.sums_polygons:
+        if by_stratum and self.strips.geography is not None and self._sums_polygons:
             polygons = self.strips.geography.polygons
-            return Region.of_polygons({name: polygons[name] for name in self.areas})
+            return Region._of_polygons({name: polygons[name] for name in self.areas})
         if self.uniform and self.areas and by_stratum:
             names = np.array([*self.areas], dtype=object)
             table = Table(pd.DataFrame({"stratum": names}), "the strata")
@@ -262,7 +262,7 @@ class FittedDensity(Population):
         source: Ints = pd.Index(strata, dtype=object).get_indexer(pd.Index(region.stratum))
         source = np.where(source < 0, len(strata), source)
         values = seen.sizes() if individuals else np.ones(len(seen.table))
-        mean, variance = seen.means(kinds, values, strata)
+        mean, variance = seen._means(kinds, values, strata)
         # The column splits either places or detections. Every row uses the other's total.
         by_place = bool(places.by)
         of_places, of_kinds = (slice(None), [-1]) if by_place else ([-1], slice(None))

@@ -42,7 +42,7 @@ def _may_vary(fit: "Fit") -> bool:
 def _drawable(population: FittedDensity) -> bool:
     """Whether the fit itself knows density everywhere."""
     strips = population.strips
-    known = {"x", "y", "stratum"} if population.sums_polygons else {"x", "y"}
+    known = {"x", "y", "stratum"} if population._sums_polygons else {"x", "y"}
     return set(population.covariates) <= known and "x" in strips.table and "y" in strips.table
 
 
@@ -52,7 +52,7 @@ def _usual_cells(fit: "Fit", population: FittedDensity) -> Any:
     import shapely
 
     geography = population.strips.geography
-    if population.sums_polygons:
+    if population._sums_polygons:
         return fit.map()
     crs = geography.projection.crs if geography is not None and geography.projected else None
     points = population.strips.table.frame[["x", "y"]].to_numpy(dtype=float)

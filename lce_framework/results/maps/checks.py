@@ -16,7 +16,7 @@ def is_whole(area: Area, stratum: str, pieces: Pieces) -> bool:
     """Whether the region takes in exactly this one of the survey's strata."""
     population, own = area.population, pieces.stratum == stratum
     size, geography = population.areas[stratum], population.strips.geography
-    if geography is None or not population.sums_polygons:
+    if geography is None or not population._sums_polygons:
         return bool(abs(pieces.area[own].sum() - size) < _ROUNDING * size)
     apart = shapely.union_all(pieces.shapes[own]) ^ geography.polygons[stratum]
     return bool(apart.area < _ROUNDING * size)

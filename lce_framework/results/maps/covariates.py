@@ -71,13 +71,11 @@ def _points(table: Table, ground: Ground) -> Any:
         return shapes_of(table, "points")
     problems = Problems()
     if "latitude" in table and ground.crs is not None:
-        table.require(problems, *POSITION)
-        problems.raise_any()
+        table.need(*POSITION)
         position = read_position(table, problems)
         x, y, crs = position.longitude, position.latitude, DEGREES
     else:
-        table.require(problems, "x", "y")
-        problems.raise_any()
+        table.need("x", "y")
         x, y, crs = table.numbers(problems, "x"), table.numbers(problems, "y"), None
         if ground.projection is None:  # Then they are in the unit of the survey's own x and y.
             x, y = (each * ground.unit / (ground.layer_unit or 1) for each in (x, y))
@@ -87,8 +85,7 @@ def _points(table: Table, ground: Ground) -> Any:
 
 def values_of(table: Table, rows: Ints, name: str) -> "pd.Series[Any]":
     """Return a column at some rows, none of which may be blank."""
-    blank, problems = np.zeros(len(table), dtype=bool), Problems()
+    blank = np.zeros(len(table), dtype=bool)
     blank[rows] = table.frame[name].isna().to_numpy()[rows]
-    table.report(problems, blank, name, "the value is missing, and the map needs it. Fill it in.")
-    problems.raise_any()
+    table.refuse(blank, name, "the value is missing, and the map needs it. Fill it in.")
     return table.frame[name].iloc[rows].reset_index(drop=True)

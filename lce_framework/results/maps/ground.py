@@ -36,9 +36,9 @@ class Ground:
     def of(cls, population: FittedDensity, region: Table) -> "Ground":
         """Choose the map on which a region and the fit's effort can both be placed."""
         geography, crs = population.strips.geography, region.frame.crs
-        if geography is not None and (geography.projected or not population.uses_position):
+        if geography is not None and (geography.projected or not population._uses_position):
             return cls(geography.projection, crs or geography.crs)
-        if crs is not None and not population.uses_position:
+        if crs is not None and not population._uses_position:
             degrees = shapely.get_coordinates(shapes_of(region, "polygons").to_crs(4326))
             return cls(LocalProjection.around(*degrees.T[::-1]), crs)
         if crs is not None and not crs.is_projected:

@@ -4,8 +4,10 @@ import os
 from typing import Any
 
 import attrs
+import geopandas
 import numpy as np
 import pandas as pd
+import shapely
 
 from lce_framework.base.arrays import Floats, Ints, totals
 from lce_framework.base.errors import DataError, suggest
@@ -13,7 +15,7 @@ from lce_framework.data.columns import ONLY_LABEL
 from lce_framework.data.geometry.grid import grid, middles, only_areas, usual_size
 from lce_framework.data.survey import spellings
 from lce_framework.data.survey.files import STRATA
-from lce_framework.files.layers import has_shapes, require_gis, without_shapes
+from lce_framework.files.layers import has_shapes, without_shapes
 from lce_framework.files.reader import read_table
 from lce_framework.files.table import Problems, Table
 from lce_framework.results.abundance.density import FittedDensity, Region
@@ -34,8 +36,6 @@ class Pieces:
 
     @property
     def area(self) -> Floats:
-        import shapely
-
         return np.asarray(shapely.area(self.shapes))
 
     def parts(self, shapes: Any, owner: Ints) -> "Pieces":
@@ -66,18 +66,12 @@ class Area:
 
     def hull(self) -> Any:
         """Return the convex hull of the effort, or None if its place is not known."""
-        import shapely
-
         searched = self.ground.effort(self.population.strips)
-        return (
-            shapely.LineString(np.vstack([*searched, searched[0]])).convex_hull
-            if searched
-            else None
-        )
+        if not searched:
+            return None
+        return shapely.LineString(np.vstack([*searched, searched[0]])).convex_hull
 
     def _check_near(self) -> None:
-        import shapely
-
         if (hull := self.hull()) is not None:
             gap = shapely.distance(hull, self.shapes).min()
             if gap > max(hull.length / 2, 1.0):
@@ -88,8 +82,6 @@ class Area:
 
     def pieces(self) -> Pieces:
         """Give each polygon its stratum: its own, or else by cutting it at the survey's borders."""
-        import shapely
-
         rows, geography = np.arange(len(self.shapes)), self.population.strips.geography
         if "stratum" in self.table:
             problems = Problems()
@@ -123,8 +115,6 @@ class Area:
 
         Where those coordinates are true to scale, the cells are square in them.
         """
-        import shapely
-
         unit, drawn = self.ground.layer_unit, self.ground.from_km(pieces.shapes)
         if unit and abs(shapely.area(drawn).sum() * unit**2 / pieces.area.sum() - 1) < 0.02:
             drawn, owner = grid(drawn, size / unit)
@@ -164,9 +154,6 @@ class Area:
 
 
 def _layer(population: FittedDensity, region: Any) -> Table:
-    geopandas = require_gis("A map")
-    import shapely
-
     geography = population.strips.geography
     if region is None:
         if geography is None or not geography.strata:

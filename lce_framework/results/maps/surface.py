@@ -131,7 +131,7 @@ class Surface:
             if not checks.is_whole(self.area, name, pieces):
                 continue
             ratio = total / abundance[own].sum()
-            if population.sums_polygons:
+            if population._sums_polygons:
                 factor[own] = ratio
             elif abs(ratio - 1) > 0.01:
                 warn(
@@ -148,8 +148,7 @@ class Surface:
         by = by or _naming_column(area.table)
         names = np.full(len(area.table), "region", dtype=object)
         if by is not None:
-            area.table.require(problems, by)
-            problems.raise_any()
+            area.table.need(by)
             names = area.table.labels(problems, by)
             problems.raise_any()
         if buffer is not None:

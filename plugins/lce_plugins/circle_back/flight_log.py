@@ -3,7 +3,7 @@
 import numpy as np
 
 from lce_framework import Design, Survey
-from lce_framework.toolkit import Floats, Problems
+from lce_framework.toolkit import Floats
 
 _SLIVER = 1e-6  # km. Less shared effort than this is rounding.
 _BY_CHANCE = 1e-3
@@ -18,14 +18,13 @@ def led(design: Design) -> Floats:
 
 def check_repeats(design: Design) -> None:
     """Raise `DataError` for each repeat stretch with no leading effort."""
-    problems, bad = Problems(), np.zeros(len(design.table), dtype=bool)
+    bad = np.zeros(len(design.table), dtype=bool)
     bad[design.stretches(2).row[led(design) < _SLIVER]] = True
     fault = (
         "this repeat stretch has no leading effort: observer 1 searched none of it. Add the "
         "first pass as a row for observer 1, or correct the transect, start and end."
     )
-    design.table.report(problems, bad, "start", fault)
-    problems.raise_any()
+    design.table.refuse(bad, "start", fault)
 
 
 def lacks_single_effort(survey: Survey) -> bool:

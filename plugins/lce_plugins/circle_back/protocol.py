@@ -100,7 +100,7 @@ class Protocol:
         end = np.minimum(end[repeat], two.end[stretch])
         kept = end - start > _SHORTEST
         effort = full.effort.drop(columns="length")
-        return _join(
+        return join_passes(
             full,
             effort.iloc[one.row],
             effort.iloc[two.row[stretch[kept]]].assign(start=start[kept], end=end[kept]),
@@ -130,7 +130,7 @@ def repeatable(design: Design, rng: np.random.Generator) -> Design:
     flight = {name: design.column(name)[two.row[drawn]] for name in _FLIGHT}
     offset = design.column("offset")[one.row[stretch]] + track_offsets(design)[drawn]
     trailing = effort.iloc[one.row[stretch]].assign(start=start, end=end, offset=offset, **flight)
-    return _join(design, effort.iloc[one.row], trailing)
+    return join_passes(design, effort.iloc[one.row], trailing)
 
 
 def track_offsets(design: Design) -> Floats:
@@ -140,7 +140,8 @@ def track_offsets(design: Design) -> Floats:
     return np.asarray(offset[two.row] - offset[one.row[leading]])
 
 
-def _join(like: Design, leading: pd.DataFrame, trailing: pd.DataFrame) -> Design:
+def join_passes(like: Design, leading: pd.DataFrame, trailing: pd.DataFrame) -> Design:
+    """Make a design of each observer's effort, in the strata of another."""
     passes = [leading.assign(observer=1), trailing.assign(observer=2)]
     effort = pd.concat(passes, ignore_index=True)
     return Design(effort, strata=dict(like.areas) or None, geography=like.geography)

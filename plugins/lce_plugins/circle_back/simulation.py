@@ -24,7 +24,7 @@ from lce_framework.toolkit import (
     suggest,
 )
 from lce_plugins.circle_back.flight_log import check_repeats
-from lce_plugins.circle_back.protocol import Protocol
+from lce_plugins.circle_back.protocol import Protocol, join_passes
 
 _VALUES = (
     Parameter("density", dimension="density"),
@@ -221,14 +221,10 @@ class Simulator:
         spreads = {"lag": self._number("lag_spread"), "offset": self._number("track_error")}
         if not any(spreads.values()):
             return design
-        effort = design.effort
-        leading, trailing = (
-            effort.iloc[design.stretches(o).row].assign(observer=o) for o in (1, 2)
-        )
+        leading, trailing = (design.effort.iloc[design.stretches(o).row].copy() for o in (1, 2))
         for name, spread in spreads.items():
             trailing[name] += rng.uniform(-spread, spread, len(trailing))
-        effort = pd.concat([leading, trailing], ignore_index=True)
-        return Design(effort, strata=dict(design.areas) or None, geography=design.geography)
+        return join_passes(design, leading, trailing)
 
     def _velocity(
         self, values: Mapping[str, float], distance: Floats, rng: np.random.Generator
