@@ -28,9 +28,8 @@ class Mark:
     """
 
     def __init__(self, table: Table, column: str) -> None:
+        table.need(column)
         problems = Problems()
-        table.require(problems, column)
-        problems.raise_any()
         self.name, self._is_heading = mark_parameter(column).name, column == HEADING
         if self._is_heading:
             self._values = np.radians(table.numbers(problems, column, blank_ok=True))
