@@ -41,13 +41,27 @@ TWO_CAMERAS = flights.in_file(500, 60, 50, [0, 150])
 KNOWN_TAU = {"availability": "dive", "fixed": {"tau": "110 s"}}
 FREE_TAU = {"availability": "dive", "formulas": {"tau": "~ 1"}}
 HERDS = LAND | {"density": 60, "herd": 4}
+TIGHT, IN_HERDS = HERDS | {"herd_spread": 4}, {"herds": True}
+SHARED_ERROR = {"error": 1, "frame_error": 4}
+
+
+def uneven_sizes(rng, count):
+    """Draw herds of geometric sizes. As in herds of four, an animal has three mates on average."""
+    return rng.geometric(0.4, count)
+
+
 SCENARIOS = {
     "drone": Scenario(DRONE, LAND, {}),
     "lawnmower": Scenario(flights.lawnmower(5, 48, 120, 22.5, 10), LAND, {}),
     "sea": Scenario(TWO_CAMERAS, SEA, KNOWN_TAU, surveys=600),
-    "shared error": Scenario(DRONE, LAND | {"error": 1, "frame_error": 4}, {}),
-    "herds 10 m": Scenario(DRONE, HERDS | {"herd_spread": 10}, {"herds": True}, ("bias",)),
-    "herds 4 m": Scenario(DRONE, HERDS | {"herd_spread": 4}, {"herds": True}, ("bias",)),
+    "shared error": Scenario(DRONE, LAND | SHARED_ERROR, {}),
+    "herds 10 m": Scenario(DRONE, HERDS | {"herd_spread": 10}, IN_HERDS, ("bias", "honest"), 1000),
+    "herds 4 m": Scenario(DRONE, TIGHT, IN_HERDS, ("bias", "honest"), 1000),
+    "herds, uneven": Scenario(DRONE, TIGHT | {"herd": uneven_sizes}, IN_HERDS, (), 100),
+    "herds, shared error": Scenario(DRONE, TIGHT | SHARED_ERROR, IN_HERDS, (), 100),
+    "herds, glare": Scenario(DRONE, TIGHT | {"glare": 0.2}, IN_HERDS, (), 100),
+    "herds, ignored 10 m": Scenario(DRONE, HERDS | {"herd_spread": 10}, {}, (), 40),
+    "herds, ignored 4 m": Scenario(DRONE, TIGHT, {}, (), 40),
     "tau free": Scenario(TWO_CAMERAS, SEA, FREE_TAU, ("honest",), 100),
     "three cameras": Scenario(flights.in_file(400, 60, 50, [0, 20, 150]), SEA, FREE_TAU),
     "false, known": Scenario(DRONE, LAND | {"false": 10}, {"false_positives": 10}, (), 100),
@@ -81,7 +95,7 @@ def survey(name, seed):
     image_area = len(scenario.exposures) * np.prod(scenario.truth["frame"]) / 1e6
     seen = scenario.truth["p"] * scenario.truth.get("gamma", 1)
     own = (photos.detections.frame["animal"] >= 0).sum() / (seen * image_area)
-    row = {
+    return {
         "estimate": found.estimate / truth,
         "covers": bool(found.lower <= truth <= found.upper),
         "flagged": not (fit.converged and fit.identifiable),
@@ -95,9 +109,6 @@ def survey(name, seed):
         "seen": fit.animals_seen / photos.detections.frame["animal"].nunique(),
         "params": fit.params,
     }
-    if scenario.model.get("herds"):
-        row["plain"] = frames.Model(enumerator=QUICK).fit(photos).params["density"] / truth
-    return row
 
 
 def median_bias(ratios):
@@ -109,7 +120,6 @@ def median_bias(ratios):
 def summarise(name, rows):
     """Print a scenario's figures, and return whether it is within its limits."""
     usable, honest = rows[~rows["flagged"]], rows["covers"] | rows["flagged"]
-    others = [each for each in ("plain", "every", "merged", "seen") if each in rows]
     checks = {
         "bias": abs(usable["estimate"].median() - 1) < BIAS,
         "coverage": COVERAGE[0] <= usable["covers"].mean() <= COVERAGE[1],
@@ -125,7 +135,7 @@ def summarise(name, rows):
         f"against each survey's own density {median_bias(usable['against own'])}",
         f"coverage {running.share(usable['covers'])}, covered or flagged {running.share(honest)}, "
         f"CV {usable['estimate'].std():.0%}",
-        ", ".join(f"{each} {rows[each].median() - 1:+.1%}" for each in others),
+        ", ".join(f"{each} {rows[each].median() - 1:+.1%}" for each in ("every", "merged", "seen")),
         ", ".join(f"{key} {value:.3g}" for key, value in medians.items()),
         *(f"MISSED: {limit}" for limit in missed),
     ]

@@ -40,6 +40,7 @@ def fly(
     sigma,
     error,
     frame_error=0.0,
+    glare=0.0,
     gamma=1.0,
     tau=110.0,
     herd=1,
@@ -54,6 +55,7 @@ def fly(
     that draws it; they move together, each `herd_spread` from the centre in each coordinate. `p`
     may be a function of the distance from the picture's centre. `false` detections fall anywhere,
     and `rocks` stay where they are and are each mistaken for an animal with probability `p_rock`.
+    `glare` is the CV of a uniform factor by which each picture multiplies `p`.
     """
     shots = exposures.sort_values("time", kind="stable").reset_index(drop=True)
     time, half = shots["time"].to_numpy(), np.array(frame) / 2
@@ -92,6 +94,8 @@ def fly(
         place += rng.normal(0, frame_error, 2) + rng.normal(0, error, place.shape)
         local = (place - centre[k]) @ axes[k].T
         draws = rng.random(len(place))
+        if glare:
+            draws /= 1 + glare * np.sqrt(3) * rng.uniform(-1, 1)
         for i in np.flatnonzero((np.abs(local) < half).all(axis=1)):
             animal = own.start + i
             if animal >= own.stop:

@@ -103,24 +103,6 @@ def test_thinning_crowded_links_changes_nothing_that_matters(monkeypatch):
     assert thinned.params == pytest.approx(whole.params, rel=0.003)
 
 
-def test_herds_are_noticed_and_allowed_for():
-    rng, design = np.random.default_rng(1), strip_of_frames(600)
-    centres = np.column_stack([rng.uniform(0, 0.12, 60), rng.uniform(0, 13.5, 60)])
-    animals = np.repeat(centres, 3, axis=0) + rng.normal(0, 0.006, (180, 2))
-    place = animals + rng.normal(0, 0.003, (600, 180, 2))
-    low, high = design.corners[:, None, 0], design.corners[:, None, 2]
-    seen = ((low < place) & (place < high)).all(axis=-1) & (rng.random((600, 180)) < 0.6)
-    herded, truth = design.with_detections(seen.nonzero()[0], place[seen]), seen.any(axis=0).sum()
-    still = attrs.evolve(KNOWN, fixed={"sigma": 1e-6})
-    with pytest.warns(lce.LCEWarning, match=r"in herds.* roughly \d+% too low"):
-        plain = still.fit(herded)
-    with pytest.warns(lce.LCEWarning, match="allowance for that is approximate"):
-        corrected = attrs.evolve(still, herds=True).fit(herded)
-    assert plain.animals_seen < 0.92 * truth
-    assert corrected.animals_seen == pytest.approx(truth, rel=0.08)
-    assert corrected.estimate("density").se > 1.3 * plain.estimate("density", interval="wald").se
-
-
 def test_images_that_do_not_overlap_are_flagged_and_the_remedy_works():
     apart = frames.Model().simulate(strip_of_frames(60, step=0.15), seed=1, **LAND)
     with pytest.warns(lce.LCEWarning) as caught:

@@ -85,6 +85,11 @@ class Animals:
         """Return the share of the visible animals in each state: `(states, points)`."""
         return np.asarray(self.initial(values) * self.up[:, None] / self.share_up(values))
 
+    def still_up(self, values: Values, lag: Floats) -> Floats:
+        """Return the chance that a visible animal is visible after each lag: `(lags, points)`."""
+        factors = self.initial_if_up(values), self.transition(values, lag), self.up
+        return np.asarray(np.einsum("ap,labp,b->lp", *factors))
+
     def spread(self, values: Values) -> "Spread":
         """Return the spread of the recorded displacement at one point of the parameters."""
         return Spread(np.maximum.accumulate(self.variance(values, _LAGS)[:, 0]))

@@ -36,10 +36,11 @@ def doubts(fit: "FramesFit", likelihood: Likelihood) -> list[str]:
             "and position_error from another survey, as in --fix p=0.8 --fix sigma=0.001 "
             "--position-error 3m."
         )
-    if share := likelihood.approximated:
+    if not fit.exact:
         found.append(
-            f"The sum over tracks is approximate for {share:.0%} of the detections, which are too "
-            "crowded for the exact sum. Marks or a shorter horizon may make it exact."
+            f"The sum over tracks is approximate for {likelihood.approximated:.0%} of the "
+            "detections, which are too crowded for the exact sum. Marks or a shorter horizon may "
+            "make it exact."
         )
     if (
         fit.converged
@@ -73,9 +74,11 @@ def _herds(fit: "FramesFit", likelihood: Likelihood) -> list[str]:
     if herds is None:
         return []
     if fit.model.herds:
+        if "herd_synchrony" in fit.model.fixed or "herd_synchrony" not in fit.parameters.fixed:
+            return []
         return [
-            f"{herds}. The allowance for that is approximate. In tight herds it can leave density "
-            "about 10% too high or too low, which the intervals do not include."
+            f"{herds}. A herd's members were taken to dive together. If each dives by itself, "
+            "density is too low. Fix herd_synchrony at 1 if they dive together, and at 0 if not."
         ]
     return [
         f"{herds}. Neighbours are then taken for one animal, which makes density roughly "
@@ -122,6 +125,16 @@ def assumptions(fit: "FramesFit", likelihood: Likelihood) -> list[Assumption]:
                 remedy="Review a sample of the detections, and give the rate of false ones "
                 "(false_positives=, --false-positives).",
                 changes={FALSE: rate},
+            )
+        )
+    if "herd_synchrony" in fit.parameters.fixed:
+        together = fit.params["herd_synchrony"] > 0.5
+        found.append(
+            Assumption(
+                name="herds that dive " + ("singly" if together else "together"),
+                detail=f"herd_synchrony {int(not together)}",
+                remedy="Watch some herds, and fix herd_synchrony.",
+                changes={"fixed": model.fixed | {"herd_synchrony": float(not together)}},
             )
         )
     return found + dive_assumptions(model)

@@ -25,6 +25,7 @@ from lce_framework.toolkit import (
 )
 from lce_plugins.frames import charts, checks, goodness, simulation, text, tracks
 from lce_plugins.frames.likelihood import Division, Likelihood
+from lce_plugins.frames.palm import Palm
 from lce_plugins.frames.photos import Photos
 
 if TYPE_CHECKING:
@@ -47,7 +48,9 @@ class FramesFit(lce.Fit):
     def of(likelihood: Likelihood, optimum: Optimum) -> "FramesFit":
         """Make the fit at a maximum of this likelihood."""
         problem = likelihood.problem
-        kind = _HerdFit if problem.model.herds else FramesFit
+        kind = FramesFit
+        if problem.model.herds:
+            kind = _PalmFit if problem.in_herds else _HerdFit
         return kind(
             model=problem.model,
             data=problem.photos,
@@ -211,7 +214,7 @@ class FramesFit(lce.Fit):
         return text.describe(self, self._likelihood)
 
     def methods(self) -> tuple[str, list[str]]:
-        return text.methods(self)
+        return text.methods(self, self._likelihood)
 
     def own_warnings(self) -> list[str]:
         return [*self.data.warnings, *checks.doubts(self, self._likelihood)]
@@ -222,10 +225,30 @@ class FramesFit(lce.Fit):
 
 @attrs.frozen(kw_only=True, eq=False, slots=False, repr=False)
 class _HerdFit(FramesFit):
-    """Animals in herds are not independent, so the likelihood gives no intervals and no AIC."""
+    """Animals in herds are not independent, so there are only robust intervals, and no AIC."""
 
     interval_kinds: ClassVar[tuple[str, ...]] = ("robust",)
 
     @property
     def aic(self) -> float:
         return math.nan
+
+
+@attrs.frozen(kw_only=True, eq=False, slots=False, repr=False)
+class _PalmFit(_HerdFit):
+    """The images do show herds, so the estimates come from the Palm likelihood."""
+
+    @functools.cached_property
+    def _palm(self) -> Palm:
+        return Palm(self._likelihood.problem)
+
+    def objective(self) -> Objective:
+        return self.parameters.penalty.apply(self._palm)
+
+    @property
+    def exact(self) -> bool:
+        return True
+
+    def transect_scores(self) -> pd.DataFrame:
+        strata = self._likelihood.problem.sampling_units()[1]
+        return pd.DataFrame(self._palm.scores(self.optimum.theta), index=strata)

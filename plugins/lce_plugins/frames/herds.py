@@ -1,19 +1,57 @@
 """Herds, measured from the detections that share an image and so are certainly different animals.
 
 Near one animal, another is g times as likely as the mean density says. A link competes with the
-chance that its second detection is such a neighbour, so its weight is divided by g.
+chance that its second detection is such a neighbour, so its weight is divided by g. That is good
+enough for tracks and for a warning. The estimates themselves come from `palm.py`.
 """
+
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
-from lce_framework.toolkit import Floats, expand_ranges
+import lce_framework as lce
+from lce_framework.toolkit import Floats, expand_ranges, mark_parameter
 from lce_plugins.frames.excess import fit_excess, share_inside
 from lce_plugins.frames.looks import Looks, Spots
 
 _EVIDENCE = 4.0  # The rise in log-likelihood, for each look at a place, that shows herds.
 _ROUNDS = 6
 _MOST_PAIRS = 2_000_000
+
+
+def herd_parameters(marks: Sequence[str], *, diving: bool) -> list[lce.Parameter]:
+    """Return the parameters that `herds=True` adds."""
+    found = [
+        lce.Parameter("herd_mates", start=1.0, meaning="other animals in an animal's herd"),
+        lce.Parameter(
+            "herd_spread",
+            dimension="length",
+            start=0.01,
+            meaning="standard deviation of each coordinate of a herd's members in one image",
+        ),
+        lce.Parameter(
+            "herd_background",
+            dimension="density",
+            start=1.0,
+            meaning="visible animals of other herds per km2 around an animal",
+        ),
+        # This share may stray outside 0 to 1, since holding it at a limit would bias density.
+        lce.Parameter(
+            "shared_error",
+            "identity",
+            start=0.5,
+            meaning="share of the position error's variance that is common to a frame",
+        ),
+    ]
+    if diving:
+        meaning = "1 if a herd's members dive together, and 0 if each dives by itself"
+        found.append(lce.Parameter("herd_synchrony", "logit", default=1.0, meaning=meaning))
+    for column in marks:
+        own = mark_parameter(column)
+        meaning = f"as {own.name}, between two members of a herd"
+        found.append(attrs.evolve(own, name=f"herd_{own.name}", meaning=meaning))
+    return found
 
 
 @attrs.frozen

@@ -27,6 +27,7 @@ from lce_framework.toolkit import (
 from lce_plugins.frames import planning, search, simulation
 from lce_plugins.frames.animals import ERROR, FALSE, Animals
 from lce_plugins.frames.fit import FramesFit
+from lce_plugins.frames.herds import herd_parameters
 from lce_plugins.frames.likelihood import Likelihood
 from lce_plugins.frames.photos import Photos
 from lce_plugins.frames.problem import Problem
@@ -93,6 +94,11 @@ class Model:
                     f"{name} describes what happens between two images, so it cannot follow the "
                     "covariates of one. Only density and p can. Fit unlike parts separately."
                 )
+        if self.herds and FALSE in self.formulas:
+            raise lce.ModelError(
+                "Animals in herds are fitted from pairs of detections, which cannot tell false "
+                "detections from a low p. Review a sample, and give their rate as false_positives."
+            )
         if self.longest_gap is not None and self.longest_gap <= 0:
             raise lce.ModelError(f"horizon must be above 0, not {self.horizon!r}.")
 
@@ -169,7 +175,13 @@ class Model:
                 meaning="false detections per km2 of image",
             ),
             *map(mark_parameter, self.marks),
+            *self.herd_parameters,
         )
+
+    @property
+    def herd_parameters(self) -> list[lce.Parameter]:
+        """Those of `parameters` that describe herds."""
+        return herd_parameters(self.marks, diving=not self.animals.up.all()) if self.herds else []
 
     def fit(self, photos: Photos, /, *, start: Mapping[str, Any] | None = None) -> FramesFit:
         """Estimate the parameters. Starting values come from the data, unless `start` has them."""
@@ -186,6 +198,8 @@ class Model:
 
     def log_likelihood(self, photos: Photos, /, **values: Any) -> float:
         """Evaluate the log-likelihood. The values are as for `simulate`."""
+        if self.herds:
+            raise lce.ModelError("Animals in herds have no full likelihood. Use herds=False.")
         problem, theta = self._at(photos, values)
         likelihood = Likelihood(Intensities(problem, theta))
         if share := likelihood.approximated:
@@ -243,7 +257,12 @@ class Model:
         fields = {name: plain.pop(name) for name in (ERROR, FALSE) if name in plain}
         fixed = {name: value for name, value in self.fixed.items() if name not in fields} | plain
         fixed = dict.fromkeys(self.tag_errors, 0.0) | fixed
-        held = attrs.evolve(self, fixed=fixed, formulas=formulas, fixed_se={}, **fields)
+        for each in self.herd_parameters:  # The simulator has no herds.
+            fixed.pop(each.name, None)
+            formulas.pop(each.name, None)
+        held = attrs.evolve(
+            self, fixed=fixed, formulas=formulas, fixed_se={}, herds=False, **fields
+        )
         problem = Problem(held, photos)
         rest = {name: value for name, value in values.items() if name not in plain | fields}
         return problem, problem.parameters.complete_point(rest)

@@ -1,7 +1,7 @@
 """One model on one set of photographs: everything that does not depend on how far animals move."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -37,6 +37,7 @@ class Problem:
     """The looks, the nodes of the integral and the parameters.
 
     `seen` holds the detections in order of their looks. Its entry `i` is row `row[i]` of the table.
+    `in_herds` says that the model allows for herds and that the detections show some.
     """
 
     def __init__(self, model: "Model", photos: Photos) -> None:
@@ -47,11 +48,17 @@ class Problem:
         self.seen, self.row = Spots.in_order(self.looks, photos)
         # The error between tagged animals is a standard normal value, unless a replicate drew it.
         errors = [name for name in model.tag_errors if name not in model.fixed]
+        self.in_herds = model.herds and self.herds is not None
+        unused = set() if self.in_herds else {each.name for each in model.herd_parameters}
+
+        def used(choices: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: choice for name, choice in choices.items() if name not in unused}
+
         self.parameters = ParameterSet(
-            model.parameters,
-            fixed=dict.fromkeys(errors, 0.0) | model.fixed,
-            formulas=model.formulas,
-            fixed_se=dict.fromkeys(errors, 1.0) | model.fixed_se,
+            [each for each in model.parameters if each.name not in unused],
+            fixed=dict.fromkeys(errors, 0.0) | used(model.fixed),
+            formulas=used(model.formulas),
+            fixed_se=dict.fromkeys(errors, 1.0) | used(model.fixed_se),
             table=self._formula_rows,
             smooths=True,
         )

@@ -11,6 +11,7 @@ from lce_framework.toolkit import Floats, Optimum, maximise
 from lce_plugins.frames.animals import ERROR, FALSE
 from lce_plugins.frames.excess import fit_excess
 from lce_plugins.frames.likelihood import Likelihood
+from lce_plugins.frames.palm import Palm
 from lce_plugins.frames.problem import Problem
 from lce_plugins.frames.terms import Intensities, pairs_within
 
@@ -68,6 +69,10 @@ def starting_point(problem: Problem, start: Mapping[str, Any]) -> Floats:
     theta = parameters.point(guesses | dict(start))[None]
     up = problem.animals.share_up(problem.values(theta))
     seen = up[0] * parameters.group_values(theta, "p").mean()
+    if problem.in_herds and (herds := problem.herds):
+        guesses["herd_mates"] = herds.mates / seen
+        guesses["herd_spread"] = np.sqrt(herds.variance / 2)
+        guesses["herd_background"] = herds.background / seen * up[0]
     return parameters.point({"density": rate / seen} | guesses | dict(start))
 
 
@@ -79,7 +84,7 @@ def suffices(intensities: Intensities, theta: Floats, narrowest: float = 0.0) ->
     return bool(narrowest <= ratio.min() and ratio.max() <= _TOO_NARROW)
 
 
-def climb(likelihood: Likelihood, theta: Floats) -> Optimum:
+def climb(likelihood: Likelihood | Palm, theta: Floats) -> Optimum:
     """Maximise one likelihood, with any priors on fixed values."""
     parameters = likelihood.problem.parameters
     return maximise(parameters.penalty.apply(likelihood), parameters, [theta])
@@ -98,11 +103,17 @@ def _settled(likelihood: Likelihood, optimum: Optimum) -> bool:
 
 
 def search(problem: Problem, start: Mapping[str, Any]) -> tuple[Likelihood, Optimum]:
-    """Maximise the likelihood, listing the links again if the spread was guessed badly."""
+    """Maximise the likelihood, listing the links again if the spread was guessed badly.
+
+    Herds are fitted by the Palm likelihood. The likelihood that is returned then gives the tracks.
+    """
     if len(problem.row) < 2:
         source = problem.photos.detections.source
         raise lce.DataError(f"{source} needs at least two detections to be fitted.")
     reference = first = theta = starting_point(problem, start)
+    if problem.in_herds:
+        optimum = climb(Palm(problem), first)
+        return Likelihood(Intensities(problem, optimum.theta)), optimum
     for _ in range(_ROUNDS):
         likelihood = Likelihood(Intensities(problem, reference))
         optimum = climb(likelihood, theta)

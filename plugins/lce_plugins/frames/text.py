@@ -11,6 +11,11 @@ _CITATION = (
     "Borchers, D. L., Nightingale, P., Stevenson, B. C. and Fewster, R. M. (2022). A latent "
     "capture history model for digital aerial surveys. Biometrics 78, 274–285."
 )
+_PALM = (
+    "Stevenson, B. C., Borchers, D. L. and Fewster, R. M. (2019). Cluster capture-recapture to "
+    "account for identification uncertainty on aerial surveys of animal populations. Biometrics "
+    "75, 326–336."
+)
 
 
 def _name(choice: object) -> str:
@@ -39,26 +44,41 @@ def describe(fit: "FramesFit", likelihood: Likelihood) -> dict[str, str]:
     }
 
 
-def methods(fit: "FramesFit") -> tuple[str, list[str]]:
-    paragraph = (
+def methods(fit: "FramesFit", likelihood: Likelihood) -> tuple[str, list[str]]:
+    opening = (
         f"Density was estimated from {len(fit.data):,} detections in {len(fit.data.time):,} "
-        "overlapping images by maximum likelihood, summing over every division of the detections "
+        "overlapping images"
+    )
+    animals = (
+        f"{_name(fit.model.movement)} movement, normal position errors and {_availability(fit)}"
+    )
+    if likelihood.problem.in_herds:
+        paragraph = (
+            f"{opening} by maximising a Palm likelihood of the distances between detections "
+            "(Stevenson et al. 2019), in which pairs within an image measured the herds and the "
+            "excess of pairs between images measured detection. Each herd was taken to move as "
+            f"one, with {animals}. Intervals came from a sandwich variance."
+        )
+        return paragraph, [_PALM]
+    paragraph = (
+        f"{opening} by maximum likelihood, summing over every division of the detections "
         "into the tracks of single animals. This extends latent capture history enumeration "
         "(Borchers et al. 2022) from two passes to any number of looks. Each track was taken to "
-        f"start afresh at each detection, with {_name(fit.model.movement)} movement, normal "
-        f"position errors and {_availability(fit)}."
+        f"start afresh at each detection, with {animals}."
     )
     if fit.model.herds:
-        paragraph += (
-            " Links were weighed against the excess of neighbours within single images, to allow "
-            "for herds, and intervals came from a sandwich variance."
-        )
+        paragraph += " The images showed no herds. Intervals came from a sandwich variance."
     return paragraph, [_CITATION]
 
 
 def notes(fit: "FramesFit", likelihood: Likelihood) -> list[str]:
     found, horizon = list(fit.data.notes), likelihood.intensities.horizon
-    if fit.model.herds and likelihood.problem.herds is None:
+    if likelihood.problem.in_herds:
+        found.append(
+            f"{likelihood.problem.herds}. The estimates allow for that. The tracks and the number "
+            "of animals seen do so only roughly."
+        )
+    elif fit.model.herds:
         found.append("The images show no herds.")
     if horizon < likelihood.problem.looks.time[-1]:
         found.append(
