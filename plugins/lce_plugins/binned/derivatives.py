@@ -53,11 +53,13 @@ class Derivatives:
         process, kinds = terms.process, len(terms.process.kinds)
         kernels = np.concatenate([process.error_design.swapaxes(0, 1), process.movement_design], 1)
         # Observer 1's detection factor settles observer 2's.
-        blocks = process.design[0], process.design[1, [WITH, MISSED, ALONE]], [kernels] * 3
+        first, second = process.design
+        blocks = first, second[[WITH, MISSED, ALONE]], [kernels] * 3
         self._cell_map = np.concatenate(blocks, axis=2).reshape(3 * kinds, -1, kernels.shape[-1])
         cell = terms.factor[0] * kinds + terms.kind
         self._term_map = self._cell_map[cell]
-        self._by_cell = adder(cell)
+        self._by_cell, self._local = adder(cell), _Local(len(process.bins))
+        self._cell_group = np.tile(process.movement_group, 3)
         ends = np.cumsum(np.bincount(process.movement_group[terms.kind] + 1))
         self._members = [slice(*each) for each in itertools.pairwise(ends)]
 
@@ -66,7 +68,7 @@ class Derivatives:
         rule = stencil(1)
         values = self._process.outcomes(error * np.exp(rule.offsets))
         (slope,), ((bend,),) = rule.gradient(values), rule.hessian(values)
-        return _Placed(*(each[self._terms.outcome] for each in (values[0], slope, bend)))
+        return _Placed(*np.array([values[0], slope, bend])[:, *self._terms.outcome])
 
     def _joint(self, inward: Floats, outward: Floats) -> _Joint:
         """Difference M for each movement group: `(groups, Z, Z)` each."""
@@ -89,14 +91,15 @@ class Derivatives:
 
     def __call__(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each record's probability L and ∇L / L, and the sum of count × ∇²L / L."""
-        terms, local = self._terms, _Local(len(self._process.bins))
+        terms, local = self._terms, self._local
         inward, outward, error = self._process.scales(theta)
         placed, joint = self._placed(error), self._joint(inward, outward)
         p = self._process.detection(theta)[terms.detection]
         vectors, by_error = p * placed.value, p * placed.by_error
         by_logit = vectors * (1 - p)
-        carried = _Joint(*self._carry(np.array(joint), vectors))
-        term = _Joint(*(np.vecdot(vectors[0], onward) for onward, _ in carried))
+        stacked = self._carry(np.array(joint), vectors)
+        onward, _ = stacked.swapaxes(0, 1)
+        carried, term = _Joint(*stacked), _Joint(*np.einsum("jta,ta->jt", onward, vectors[0]))
         values = terms.total(term.value)
 
         def slopes(other: Floats) -> Floats:
@@ -131,8 +134,7 @@ class Derivatives:
         diagonal = np.arange(local.count)
         half[:, diagonal, diagonal] = cells(np.column_stack(twice)) / 2
         pairs = self._by_cell(np.einsum("ta,tb->tab", weight * by_logit[0], by_logit[1]))
-        by_cell = joint.value[np.tile(self._process.movement_group, 3)]
-        half[:, local.first_logits, local.second_logits] = pairs * by_cell
+        half[:, local.first_logits, local.second_logits] = pairs * joint.value[self._cell_group]
         flat = self._cell_map.reshape(-1, len(theta))
         curvature = flat.T @ (half @ self._cell_map).reshape(flat.shape)
         return values, gradients / values[:, None], curvature + curvature.T

@@ -24,9 +24,10 @@ if TYPE_CHECKING:
 WITH, ALONE, MISSED = range(3)
 #: Outcome factors follow the recorded bins: put in any of them, put outside them, and no matter.
 INSIDE, OUTSIDE, ANYWHERE = -3, -2, -1
-SCALES = ("move_in", "move_out", "error")
+MOVES = ("move_in", "move_out")
+SCALES = (*MOVES, "error")
 #: The parameters that are the same for both observers.
-OF_GROUPS = ("dependence", "dependence_base", "move_in", "move_out")
+OF_GROUPS = ("dependence", "dependence_base", *MOVES)
 #: The starts of Conn and Alisauskas, as scales in bin widths.
 PUBLISHED_STARTS = {"laplace": (1.0, 1.0, 1 / 3), "gaussian": (0.5, 1.5, 0.5)}
 _FLOOR, _INDEPENDENT_FLOOR = 1e-5, 1e-7
@@ -55,7 +56,9 @@ def model_parameters(model: "Model", width: float = 1.0, moves: bool = True) -> 
         found.append(_logit("dependence", "what the other observer's detection adds, per bin"))
     if model.dependence == "limiting":
         found.append(_logit("dependence_base", "what the other's detection adds at any distance"))
-    held = SCALES if model.method != "marginal" else () if moves else SCALES[:2]
+    held: tuple[str, ...] = () if moves else MOVES
+    if model.method != "marginal":
+        held = SCALES
     starts = zip(SCALES, PUBLISHED_STARTS[model.kernel], strict=True)
     return found + [scale(name, start * width, held) for name, start in starts]
 
@@ -84,12 +87,13 @@ class Process:
         #: The logits of the detection factors are `design @ theta + offset`: `(2, 3, kinds, Z)`.
         #: A registered curve adds its own logits, which are not linear in `theta`.
         self.design, self.offset = self._detection_design()
-        inward, outward = (self._groups(name, count) for name in SCALES[:2])
+        inward, outward = (self._groups(name, count) for name in MOVES)
         chosen, self.movement_group = distinct(kinds.moving, inward, outward)
-        self._moves, self._halves = kinds.moving[chosen], (inward[chosen], outward[chosen])
+        self._moves = kinds.moving[chosen]
+        self._inward, self._outward = inward[chosen], outward[chosen]
         self.error_group = self._groups("error", 2 * count).reshape(2, count)
         #: The derivatives of the log scales: `(kinds, 2, k)`, and by observer `(2, kinds, k)`.
-        self.movement_design = np.stack([self._design(name, count) for name in SCALES[:2]], axis=1)
+        self.movement_design = np.stack([self._design(name, count) for name in MOVES], axis=1)
         self.error_design = self._design("error", 2 * count).reshape(2, count, -1)
 
     def _table(self, name: str) -> Table:
@@ -165,7 +169,7 @@ class Process:
     def scales(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the inward and outward scales by movement group, and the error by its group."""
         inward, outward, error = (self.parameters.group_values(theta, name) for name in SCALES)
-        return inward[self._halves[0]], outward[self._halves[1]], error
+        return inward[self._inward], outward[self._outward], error
 
     def joint(self, inward: Floats, outward: Floats, for_abundance: bool = False) -> Floats:
         """Return M for each movement group: `(..., groups, Z, Z)`."""

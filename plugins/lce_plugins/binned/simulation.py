@@ -55,7 +55,8 @@ def _histories(factors: Floats, kind: Ints, first: Ints, second: Ints) -> Floats
 
 def _excess(process: Process, theta: Floats) -> float:
     """The largest sum of the three histories, which negative dependence can take above 1."""
-    possible = process.joint(*process.scales(theta)[:2])[process.movement_group] > 1e-9
+    inward, outward, _ = process.scales(theta)
+    possible = process.joint(inward, outward)[process.movement_group] > 1e-9
     return max(1.0, float(_histories(process.detection(theta), *possible.nonzero()).sum(0).max()))
 
 

@@ -50,7 +50,9 @@ class Terms:
         self.record, self.kind = record, kind[record]
         #: Adds up each record's terms.
         self.total = adder(record)
-        self.factor, outcome = _FACTORS[term].T.reshape(2, 2, -1).swapaxes(0, 1)
+        first_factor, first_outcome, second_factor, second_outcome = _FACTORS[term].T
+        self.factor = np.array([first_factor, second_factor])
+        outcome = np.array([first_outcome, second_outcome])
         outcome = np.where(outcome == _OWN, recorded[:, record], outcome)
         #: Indices into the process's tables.
         self.detection = _OBSERVER, self.factor, self.kind
