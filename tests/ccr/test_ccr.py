@@ -14,6 +14,7 @@ from scipy.stats import norm
 import lce_framework as lce
 from lce_framework.cli import main
 from lce_plugins import ccr
+from lce_plugins.ccr.likelihood import Palm
 
 TAU = {"tau": "110 s"}
 FLIGHT = {"half_width": "125 m", "lag": "20 s", "speed": "100 knots"}
@@ -135,6 +136,15 @@ def test_fixing_an_estimate_leaves_the_others():
     for name in TRUTH:
         held = model(fixed=TAU | {name: free[name]}).fit(survey)
         assert held.params == pytest.approx(free, rel=1e-3)
+
+
+def test_the_search_starts_beside_the_maximum(fit, monkeypatch):
+    calls, at_level = [], Palm.at_level
+    monkeypatch.setattr(Palm, "at_level", lambda *given: calls.append(1) or at_level(*given))
+    near = fit.model.fit(fit.data)
+    assert len(calls) <= 3
+    far = fit.model.fit(fit.data, start={"gamma": 0.3, "sigma": 0.03})
+    assert near.params == pytest.approx(far.params, rel=1e-4)
 
 
 def test_intervals_are_those_of_a_repeatable_bootstrap(fit):
