@@ -24,7 +24,7 @@ def write_derived(survey: Survey, not_given: Collection[str], folder: Path) -> l
         tables["effort.csv"] = survey.effort.drop(columns=list(not_given))
     if areas := survey.design.areas:
         tables["strata.csv"] = pd.DataFrame({"stratum": list(areas), "area": list(areas.values())})
-    mapped = survey.geography is not None and bool(survey.geography.routes)
+    mapped = survey.geography is not None and bool(survey.geography._routes)
     names = [*tables, "map.svg"] if mapped else list(tables)
     for name in names:
         if is_input(folder / name):

@@ -55,14 +55,14 @@ class TaggedDives(Availability):
         """The principal components, over the lags, of the animals' errors: `(errors, animals)`."""
         if not self.lags:
             return np.zeros((int(len(self.dives.animals) > 1), len(self.dives.animals)))
-        errors = np.array([self.dives.pooled_forgotten(lag).errors for lag in self.lags])
+        errors = np.array([self.dives._pooled_forgotten(lag).errors for lag in self.lags])
         _, sizes, patterns = np.linalg.svd(errors, full_matrices=False)
         needed = np.cumsum(sizes**2) - sizes**2 < _EXPLAINED * (sizes**2).sum()
         return np.asarray(patterns[needed][: len(TAG_ERRORS)])
 
     def _at(self, time: float) -> Floats:
         """Return 1 − c, and the change in its logarithm for each of `errors`."""
-        pooled, count = self.dives.pooled_forgotten(time), len(self._patterns)
+        pooled, count = self.dives._pooled_forgotten(time), len(self._patterns)
         if np.isnan(pooled.value):
             # Only the far tail of a movement takes longer than the record lasts.
             return np.append(1.0, np.zeros(count))

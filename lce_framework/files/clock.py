@@ -51,7 +51,7 @@ class Clock:
                 "an offset such as +02:00."
             ) from None
 
-    def offsets(self, local: Floats) -> Floats:
+    def _offsets(self, local: Floats) -> Floats:
         """Return the seconds ahead of UTC at these local times, or NaN while the clocks change."""
         minutes, own = np.unique(local // 60, return_inverse=True)
         shown = pd.DatetimeIndex(minutes.astype(np.int64).astype("datetime64[m]"))

@@ -208,7 +208,7 @@ class _Reader(TimeColumn):
             fault = "without a date, summer time cannot be known. Add a column 'date', or give"
             self.refuse(bare, f"{fault} time_zone as an offset such as +02:00.")
         offsets = stated.copy()
-        offsets[bare] = self.clock.offsets(moments)
+        offsets[bare] = self.clock._offsets(moments)
         self.refuse(
             np.isnan(offsets),
             f"the clocks changed in {self.clock.time_zone} at this time, so it came twice or not "

@@ -45,8 +45,8 @@ class ChainRule:
                 moved += list(coordinates[:, None])
                 read += [np.broadcast_to(each, count) for each in coordinates]
             else:
-                (term, group), first = listed, parameters.nudges(name).start
-                designs[name] = parameters.linear_design(name)
+                (term, group), first = listed, parameters._nudges[name].start
+                designs[name] = parameters._linear_design(name)
                 table = np.zeros((colour.max() + 1, count), dtype=np.intp)
                 table[colour[group], term] = first + group
                 moved += [first + np.flatnonzero(colour == each) for each in range(len(table))]
@@ -67,7 +67,7 @@ class ChainRule:
         #: The derivative by `theta` of what each entry of a point moves.
         self._design = np.eye(parameters.nudged_size, parameters.size)
         for name, design in designs.items():
-            self._design[parameters.nudges(name), parameters.columns(name)] = design
+            self._design[parameters._nudges[name], parameters.columns(name)] = design
         # Terms that read the same groups form a cell, and are summed before they are differenced.
         chosen, self._cell = distinct(*read)
         self._read, self._cell_read = read, read[:, chosen]

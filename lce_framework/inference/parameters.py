@@ -93,6 +93,7 @@ class ParameterSet:
         self.penalty = Penalty(self.size, tuple(self._external_priors.values()))
         self.smooths = tuple(each for block in self._blocks.values() for each in block.smooths)
         # For the chain rule, a point may go on after `theta` with a nudge for every group.
+        # Where a point that is `nudged_size` long adds to each group's linear predictor.
         self.nudged_size, self._nudges = self.size, {}
         for name, block in self._blocks.items():
             first = self.nudged_size
@@ -171,12 +172,8 @@ class ParameterSet:
             raise ModelError(f"{name} has a logit link. Declare it with the identity link.")
         return np.ones((1, 1)) if block.rows is None else block.rows.matrix @ block.to_coefficients
 
-    def nudges(self, name: str) -> slice:
-        """Where a point that is `nudged_size` long adds to each group's linear predictor."""
-        return self._nudges[name]
-
-    def linear_design(self, name: str) -> Floats:
-        """The derivative of what `nudges` add to, by the parameter's coordinates."""
+    def _linear_design(self, name: str) -> Floats:
+        """The derivative of what a nudge adds to, by the parameter's coordinates."""
         return self._blocks[name].linear_design
 
     def group_values(self, theta: Floats, name: str) -> Floats:

@@ -41,7 +41,7 @@ def comparison(
         factor = np.exp(ndtri(check_level(level)) * cv)
         return Estimate(value, value * cv, value / factor, min(value * factor, most), unit)
 
-    between = dives.pooled_gamma().error or np.nan
+    between = dives._pooled_gamma().error or np.nan
     counted = wald(density, "log", fit.uncertainty(fit.interval_kind(interval))[0])
     cv = float(np.hypot(counted["cv"], between))
     from_tags = {
@@ -62,7 +62,7 @@ def warnings(fit: "SurveyFit", tagged: TaggedDives) -> list[str]:
     """Return the doubts about the record, and say if its memory hides gamma from the survey."""
     dives = tagged.dives
     found = [*dives.warnings, *dives.check_lags(tagged.lags)]
-    memory = min(1 - dives.pooled_forgotten(lag).value for lag in tagged.lags)
+    memory = min(1 - dives._pooled_forgotten(lag).value for lag in tagged.lags)
     if "gamma" not in fit.parameters.free or memory < _LONG_MEMORY:
         return found
     gamma = wald(

@@ -46,7 +46,7 @@ def test_the_truth_is_recovered_beside_the_tags_own_estimate(fit, dives):
 def test_the_error_between_animals_reaches_every_interval(fit, dives):
     exact = lce.Model(dives=dives, fixed=KNOWN | {"tag_error_1": 0}, fixed_se={"tag_error_1": 1e-4})
     exact, gamma = exact.fit(fit.data), fit.params["gamma"]
-    added = (dives.pooled_forgotten(120.0).error * (1 - gamma) / gamma) ** 2
+    added = (dives._pooled_forgotten(120.0).error * (1 - gamma) / gamma) ** 2
     for kind in ("wald", "robust"):
         cvs = [each.estimate("density", interval=kind).cv for each in (fit, exact)]
         assert cvs[0] ** 2 - cvs[1] ** 2 == pytest.approx(added, rel=0.05)
@@ -62,7 +62,7 @@ def test_several_lags_have_the_jackknifes_covariance(dives):
     lags = (20.0, 120.0, 600.0)
     tagged = TaggedDives(dives, lags)
     slopes = np.array([tagged._at(lag)[1:] for lag in lags])
-    errors = np.array([dives.pooled_forgotten(lag).errors for lag in lags])
+    errors = np.array([dives._pooled_forgotten(lag).errors for lag in lags])
     assert len(tagged.errors) > 1
     assert slopes @ slopes.T == pytest.approx(errors @ errors.T, abs=0.05 * (errors**2).sum())
     model = lce.Model(dives=dives, fixed=KNOWN)

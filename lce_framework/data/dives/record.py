@@ -87,7 +87,7 @@ class Dives:
     @functools.cached_property
     def gamma(self) -> float:
         """The share of all the recorded time that the animals were up."""
-        return self.pooled_gamma().value
+        return self._pooled_gamma().value
 
     @functools.cached_property
     def tau(self) -> float:
@@ -99,7 +99,7 @@ class Dives:
             self._known_pairs[lag] = np.array([each.pairs(lag) for each in self._series.values()])
         return self._known_pairs[lag]
 
-    def pooled_gamma(self) -> Pooled:
+    def _pooled_gamma(self) -> Pooled:
         """Return `gamma`, with its error between animals."""
         return pool(share_up, self._pairs(0.0))
 
@@ -110,7 +110,7 @@ class Dives:
             raise self._too_short(time_in_view)
         return pool(lambda seconds: seconds[..., 0, 0] / seconds.sum(axis=(-2, -1)), windows)
 
-    def pooled_forgotten(self, lag: float) -> Pooled:
+    def _pooled_forgotten(self, lag: float) -> Pooled:
         """Return 1 less the memory at a lag in s, with its error. It is NaN beyond the record."""
         if lag not in self._known_forgotten:
             self._known_forgotten[lag] = pool(forgotten, self._pairs(lag))
@@ -131,7 +131,7 @@ class Dives:
         lag = np.array([parse_quantity(each, "time", "lag") for each in lags], dtype=float)
         if (lag < 0).any():
             raise DataError(f"A lag cannot be negative: {lag.min():g} s.")
-        pooled = [self.pooled_forgotten(each) for each in lag]
+        pooled = [self._pooled_forgotten(each) for each in lag]
         lost, gamma = np.array([each.value for each in pooled]), self.gamma
         factor = np.exp([ndtri(0.975) * each.error or np.nan for each in pooled])
         columns = {
@@ -204,7 +204,7 @@ class Dives:
         """Refuse a lag, in s, that the record cannot describe. Return doubts about the others."""
         lags = sorted(lags)
         for lag in lags:
-            if lag > 0 and not self.pooled_forgotten(lag).value > 0:
+            if lag > 0 and not self._pooled_forgotten(lag).value > 0:
                 raise self._too_short(lag)
         doubts = (self._lag_doubts(lag) for lag in (lags[0], lags[-1]))
         return list(dict.fromkeys(self._named(doubt) for each in doubts for doubt in each))

@@ -35,7 +35,7 @@ class Geography:
     projected: bool = False
 
     @classmethod
-    def of_routes(
+    def _of_routes(
         cls, projection: LocalProjection, routes: Mapping[str, Route], **others: Any
     ) -> "Geography":
         """Make the `lines` from each transect's route."""
@@ -47,7 +47,7 @@ class Geography:
         return cls(projection, lines.assign(transect=names), **others)
 
     @functools.cached_property
-    def routes(self) -> dict[str, Route]:
+    def _routes(self) -> dict[str, Route]:
         """The line of each transect."""
         if self.lines is None:
             return {}
@@ -66,12 +66,12 @@ class Geography:
     def stretches(self, effort: pd.DataFrame) -> list[Floats]:
         """Return the points `(n, 2)` of each row, which has a `transect`, `start` and `end`."""
         rows = zip(effort["transect"], effort["start"], effort["end"], strict=True)
-        return [self.routes[name].between(start, end) for name, start, end in rows]
+        return [self._routes[name].between(start, end) for name, start, end in rows]
 
     def place(self, transect: ArrayLike, along: Floats, right: Floats | float = 0.0) -> Floats:
         """Return `(n, 2)` points that lie so far along their transects, and to the right."""
         points, right = np.empty((len(along), 2)), np.broadcast_to(right, len(along))
         names = np.asarray(transect)
         for name, rows in pd.Series(along).groupby(names).indices.items():
-            points[rows] = self.routes[str(name)].place(along[rows], right[rows])
+            points[rows] = self._routes[str(name)].place(along[rows], right[rows])
         return points

@@ -53,7 +53,7 @@ def cut(effort: Table, geography: Geography | None, strata: Any, segment: Quanti
     longest = _segment_length(effort, segment)
     frame, pieces = effort.frame.reset_index(drop=True), []
     for name, rows in frame.groupby("transect", sort=False):
-        route, start, end = geography.routes[str(name)], rows["start"], rows["end"]
+        route, start, end = geography._routes[str(name)], rows["start"], rows["end"]
         edges, names = _by_stratum(route, _run_ends(rows), geography.polygons)
         edges, piece = _segments(edges, longest)
         first = np.searchsorted(edges, start + _SHORTEST, "right") - 1

@@ -176,7 +176,7 @@ def _geography(effort: Table, lines: EndPoints) -> Geography:
     names = optional_labels(effort, Problems(), "transect")
     ends = dict(zip(names, np.stack([longitudes, latitudes], axis=-1), strict=True))
     routes = {name: Route.through(degrees, projection) for name, degrees in ends.items()}
-    return Geography.of_routes(projection, routes)
+    return Geography._of_routes(projection, routes)
 
 
 def _end_points(effort: Table, problems: Problems) -> EndPoints:

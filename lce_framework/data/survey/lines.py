@@ -92,7 +92,7 @@ class Lines:
         return gps.placed(detections, along, across, effort, lengths), effort, lines._geography()
 
     def _geography(self) -> Geography:
-        return Geography.of_routes(self.projection, self.routes, crs=self.crs)
+        return Geography._of_routes(self.projection, self.routes, crs=self.crs)
 
     def _locate(self, names: Any, points: Floats) -> Floats:
         """Return the km along and across of points, each on the transect named for it."""

@@ -25,7 +25,7 @@ _SHOWN = {"density": ("Density", "per km²"), "cv": ("CV of density", "")}
 def map_charts(fit: "Fit", cells: Any = None) -> dict[str, Callable[..., Chart]]:
     """Name the maps that can be drawn of a fit alone, or of `cells` from its `map`."""
     charts: dict[str, Callable[..., Chart]] = {}
-    if isinstance(fit.data, Survey) and fit.data.geography and fit.data.geography.routes:
+    if isinstance(fit.data, Survey) and fit.data.geography and fit.data.geography._routes:
         charts["map"] = functools.partial(survey_map, fit.data)
     population = fit.own_population() if _may_vary(fit) or cells is not None else None
     if isinstance(population, FittedDensity) and (cells is not None or _drawable(population)):
@@ -91,7 +91,7 @@ def _surface(
 def survey_map(survey: Survey) -> Chart:
     """The strata, track, effort and detections, as they were read."""
     geography, effort = survey.geography, survey.design.table.frame
-    if geography is None or not geography.routes:
+    if geography is None or not geography._routes:
         raise ModelError("The survey has no places on the ground, and so no map.")
     layers = [_borders(geography.polygons.values())] if geography.strata else []
     if geography.track is not None:

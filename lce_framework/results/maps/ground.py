@@ -87,7 +87,7 @@ class Ground:
         """Return the points `(n, 2)` of each stretch that was searched, if they are known."""
         geography: Geography | None = strips.geography
         placed = geography is not None and self.projection == geography.projection
-        if geography is not None and placed and geography.routes:
+        if geography is not None and placed and geography._routes:
             return geography.stretches(strips.table.frame)
         if (placed or self.projection is None) and "x" in strips.table and "y" in strips.table:
             return list(self.unit * _places(strips.table)[:, None])

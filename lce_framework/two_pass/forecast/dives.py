@@ -23,7 +23,7 @@ def exponential_bias(
     def exponential(share: float) -> float:
         return up_again(share, -np.expm1(-lags / max(dives.tau * share * (1 - share), 1e-100)))
 
-    real = up_again(gamma, np.array([dives.pooled_forgotten(lag).value for lag in lags]))
+    real = up_again(gamma, np.array([dives._pooled_forgotten(lag).value for lag in lags]))
     if not estimated:
         return exponential(gamma) / real - 1
     if real <= 0:
