@@ -10,8 +10,8 @@ from lce_framework.base.mappings import Frequencies, as_mapping
 from lce_framework.base.quadrature import gauss_legendre
 from lce_framework.base.units import Quantity, parse_quantity, unit_factor
 from lce_framework.commands.guard import OutputPath
-from lce_framework.commands.images import IMAGE_OPTIONS
 from lce_framework.commands.options import (
+    IMAGE_OPTIONS,
     QuantityType,
     assignments_option,
     by_option,

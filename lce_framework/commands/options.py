@@ -168,6 +168,9 @@ BOXES = (
     click.option("--class", "classes", multiple=True, metavar="LABEL", help="A class to keep."),
     click.option("--min-confidence", type=float, help="Leave out detections below this."),
 )
+_COLUMN, _OBSERVERS, _ENCODING = READING
+#: What an estimator needs to read images and a detector's output.
+IMAGE_OPTIONS = (CAMERA, *BOXES, *CLOCK, _COLUMN, _ENCODING)
 FLIGHT = (
     click.option(
         "--track",

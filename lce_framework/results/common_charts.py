@@ -23,7 +23,7 @@ def common_charts(fit: "Fit") -> dict[str, Callable[..., Chart]]:
     charts: dict[str, Callable[..., Chart]] = {}
     if "profile" in fit.interval_kinds and fit.estimands():
         charts["profile"] = functools.partial(profile, fit)
-    if "abundance" in fit.tables(interval="wald" if "wald" in fit.interval_kinds else None):
+    if "abundance" in fit.tables(interval=fit._quick_interval):
         charts["abundance"] = functools.partial(abundance, fit)
     return charts | map_charts(fit)
 
@@ -36,7 +36,7 @@ def profile(
     name = parameter or next((each for each in names if each not in fit.confounded), names[0])
     curve = fit.profile(name, points=points)
     x, y = curve["value"], curve["log_likelihood"] - fit.optimum.log_likelihood
-    found = fit.estimate(name, interval="wald" if "wald" in fit.interval_kinds else None)
+    found = fit.estimate(name, interval=fit._quick_interval)
     cut_off = pd.DataFrame({"x": [x.min(), x.max()], "y": -drop})
     return Chart(
         title=f"Profile likelihood of {name}",

@@ -60,7 +60,7 @@ def check_estimator(model: Estimator, data: Any) -> None:
     fit = model.fit(data)
     expect(isinstance(fit, Fit), f"fit must return an lce.Fit, not {type(fit).__name__}.")
     expect(fit.converged, "The fit did not converge on these data.")
-    interval = "wald" if "wald" in fit.interval_kinds else None
+    interval = fit._quick_interval
     table = fit.summary(interval=interval)
     expect(tuple(table.columns) == COLUMNS, f"summary must have the columns {COLUMNS}.")
     outside = (table["estimate"] < table["lower"]) | (table["estimate"] > table["upper"])

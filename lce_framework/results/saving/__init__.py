@@ -46,8 +46,6 @@ def save(
     """
     registry = getattr(fit.model, "registry", None)
     model = encode_object(fit.model, "model", registry)
-    # Profiles can take far longer than the fit, and the loaded fit can still give them.
-    interval = "wald" if "wald" in fit.interval_kinds else None
     seeds = [seed, *(each.get("seed") for each in (extras or {}).values())]
     seeds += [fit.settings.get("seed"), getattr(fit.model, "seed", None)]
     optimum = attrs.asdict(fit.optimum, recurse=False)
@@ -55,7 +53,8 @@ def save(
         "software": _software(),
         "title": fit.title,
         "seed": plain(next((each for each in seeds if each is not None), None)),
-        "results": fit.to_dict(interval=interval) | plain(extras or {}),
+        # Profiles can take far longer than the fit, and the loaded fit can still give them.
+        "results": fit.to_dict(interval=fit._quick_interval) | plain(extras or {}),
         "model": model,
         "settings": encode_object(fit.settings, "the fit's settings", registry),
         "check": verification.record(fit),
