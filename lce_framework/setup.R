@@ -94,7 +94,9 @@ local({
   as_vector <- function(series) {
     series <- series$infer_objects()
     kind <- py_to_r(series$dtype$kind)
-    if (kind == "m") return(as.difftime(as_vector(series$dt$total_seconds()), units = "secs"))
+    if (kind == "m") {
+      return(as.difftime(as_vector(series$dt$as_unit("us")$dt$total_seconds()), units = "secs"))
+    }
     if (kind == "M") {
       since_1970 <- pandas$to_datetime(series, utc = TRUE)$sub(pandas$Timestamp(0L, tz = "UTC"))
       return(.POSIXct(as.numeric(as_vector(since_1970)), tz = "UTC"))
@@ -109,14 +111,13 @@ local({
   as_data_frame <- function(x) {
     frame <- pandas$DataFrame(x)
     # An index with a name, such as the stratum, becomes a column. Any other gives the row names.
-    if (length(cells(pandas$Series(frame$index$names)$dropna()))) {
-      frame <- frame$reset_index(allow_duplicates = TRUE)
-    }
+    named <- length(cells(pandas$Series(frame$index$names)$dropna())) > 0
+    rows <- if (named) seq_len(py_to_r(frame$index$size)) else make.unique(labels(frame$index))
+    if (named) frame <- frame$reset_index(allow_duplicates = TRUE)
     headers <- labels(frame$columns)
     columns <- lapply(seq_along(headers) - 1L, function(position) {
       as_vector(frame$take(list(position), axis = 1L)$squeeze(axis = 1L))
     })
-    rows <- make.unique(labels(frame$index))
     structure(columns, names = headers, row.names = rows, class = "data.frame")
   }
 

@@ -28,7 +28,8 @@ if (!reticulate::py_available(initialize = TRUE)) quit(status = {NO_PACKAGES})
 """
 AFTER = """
 stopifnot(
-  is.data.frame(estimates), identical(abundance$stratum, c("east", "west", "Total")),
+  is.data.frame(estimates), rownames(abundance) == 1:3,
+  identical(abundance$stratum, c("east", "west", "Total")),
   abundance$lower[3] < 2880, 2880 < abundance$upper[3],
   all.equal(predicted$estimate, abundance$density[1:2]),
   all.equal(by_stratum[1:6], abundance[1:6], tolerance = 1e-5, check.attributes = FALSE)
@@ -43,7 +44,8 @@ gaps <- data.frame(
 read <- function(x) import("lce_framework.toolkit")$Table$of(x, "the table")$frame
 back <- read(gaps)
 stopifnot(
-  is.na(back[2, ]), !is.na(back[1, ]), back$span[1] == 120, back$time[1] == gaps$time[1],
+  is.na(back[2, ]), !is.na(back[1, ]), back$span[1] == 120,
+  as.numeric(back$time[1]) == 1577955600.25,
   back$text[1] == "西", back$level[1] == "é", nrow(read(gaps[1, ])) == 1, nrow(read(gaps[0, ])) == 0
 )
 invisible(read(list(logical = c(TRUE, NA))))
