@@ -203,7 +203,7 @@ def movement(fit: "SurveyFit", *, lag: Quantity | None = None, level: float = 0.
     varies = any(fit.parameters.groups(name) is not None for name in parts.movement_names)
     return Chart(
         title=f"Movement between the passes, at a lag of {seconds:.3g} s",
-        x_label="Shift along the line (m)",
+        x_label="Movement along the line (m)",
         y_label="Probability density (per m)",
         layers=layers,
         caption="The displacement of any animal, whether or not it is seen"
