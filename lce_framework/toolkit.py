@@ -14,13 +14,11 @@ from lce_framework.commands.options import (
     IMAGE_OPTIONS,
     QuantityType,
     assignments_option,
-    by_option,
     edges_option,
     fix_option,
     formula_option,
     goodness_option,
     option_group,
-    sides_option,
     sightings_input,
     survey_input,
     tau_option,
@@ -74,13 +72,12 @@ from lce_framework.results.text import format_table
 from lce_framework.two_pass.assumptions import dive_assumptions, survey_assumptions
 from lce_framework.two_pass.checks import gap_tests
 from lce_framework.two_pass.likelihood.candidates import neighbours
-from lce_framework.two_pass.likelihood.marks import Mark, mark_parameter
+from lce_framework.two_pass.likelihood.marks import Mark
 from lce_framework.two_pass.likelihood.sectors import Sectors, default_sector_length
 from lce_framework.two_pass.likelihood.starting import close_pairs
 
 # A plain fit needs none of these, so each is imported when it is first used.
 if TYPE_CHECKING:
-    from lce_framework.commands.dives import DIVE_OPTIONS
     from lce_framework.commands.fitting import Fitting, fit_options, model_options
     from lce_framework.data.camera import Pose, as_cameras
     from lce_framework.data.sightings.bins import (
@@ -103,7 +100,6 @@ else:
     __getattr__ = lazy_exports(
         "lce_framework",
         {
-            "DIVE_OPTIONS": "commands.dives",
             "model_input": "two_pass.options",
             "Fitting": "commands.fitting",
             "fit_options": "commands.fitting",
@@ -130,7 +126,6 @@ else:
 
 __all__ = [
     "BOX_LAYOUT",
-    "DIVE_OPTIONS",
     "IMAGE_OPTIONS",
     "TIME_ALIASES",
     "Assumption",
@@ -184,7 +179,6 @@ __all__ = [
     "as_whole",
     "assignments_option",
     "box_centres",
-    "by_option",
     "check_choices",
     "check_count",
     "choose_seed",
@@ -211,7 +205,6 @@ __all__ = [
     "label",
     "layer_driver",
     "lazy_exports",
-    "mark_parameter",
     "matrix",
     "maximise",
     "model_input",
@@ -232,7 +225,6 @@ __all__ = [
     "require_gis",
     "scatter_groups",
     "select_boxes",
-    "sides_option",
     "sightings_input",
     "stencil",
     "stratify",

@@ -1,12 +1,13 @@
 """The options that build a model and fit it, which are the same for every estimator."""
 
 import functools
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
 
 import attrs
 import click
 
+from lce_framework.commands.dives import DIVE_OPTIONS
 from lce_framework.commands.options import (
     TIME,
     Command,
@@ -32,16 +33,31 @@ _COMMON: dict[str, list[Decorator]] = {
     ],
     "formulas": [formula_option],
 }
+_ON_REQUEST: dict[str, Sequence[Decorator]] = {
+    "dives": DIVE_OPTIONS,
+    "by": [
+        click.option("--by", metavar="COLUMN", help="Split abundance by this.  [default: stratum]")
+    ],
+    "sides": [
+        click.option(
+            "--sides", type=click.IntRange(1, 2), help="Sides of the line searched.  [default: 2]"
+        )
+    ],
+}
 
 
 def model_options(
-    make: Callable[..., Any], *options: Decorator, without: Collection[str] = ()
+    make: Callable[..., Any],
+    *options: Decorator,
+    without: Collection[str] = (),
+    also: Iterable[str] = (),
 ) -> Decorator:
     """Return a decorator that adds a model's options, and passes the model as `model`.
 
     `make`, usually the model's class, is called with those of `options` that the user gave, and
     with `fixed`, `formulas` and `fixed_se`, whose options are added here unless `without` names
-    them. A model with no dive cycle goes without "tau". `lce simulate` takes the same options.
+    them. A model with no dive cycle goes without "tau". `also` adds the usual options for any of
+    "dives", "by" and "sides". `lce simulate` takes the same options.
     """
 
     def build(**choices: Any) -> Any:
@@ -55,7 +71,8 @@ def model_options(
         return make(**given)
 
     common = [option for name, group in _COMMON.items() if name not in without for option in group]
-    add = option_group("model", build, *options, *common)
+    requested = [option for name in also for option in _ON_REQUEST[name]]
+    add = option_group("model", build, *options, *requested, *common)
 
     def decorate(command: Command) -> Command:
         decorated = add(command)

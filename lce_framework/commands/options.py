@@ -201,12 +201,6 @@ formula_option = assignments_option(
     "Estimate a parameter, as in 'density=~depth' or 'p=~1'.",
 )
 tau_option = click.option("--tau", type=TIME, help="The mean length of a dive cycle, such as 110s.")
-by_option = click.option(
-    "--by", metavar="COLUMN", help="Split abundance by this.  [default: stratum]"
-)
-sides_option = click.option(
-    "--sides", type=click.IntRange(1, 2), help="Sides of the line searched.  [default: 2]"
-)
 transects_option = click.option(
     "--transects",
     type=click.IntRange(1, MAX_TRANSECTS),

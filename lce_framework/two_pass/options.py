@@ -6,9 +6,8 @@ from typing import Any
 import attrs
 import click
 
-from lce_framework.commands.dives import DIVE_OPTIONS
 from lce_framework.commands.fitting import model_options
-from lce_framework.commands.options import LENGTH, Decorator, QuantityType, by_option, sides_option
+from lce_framework.commands.options import LENGTH, Decorator, QuantityType
 from lce_framework.two_pass.model import Model
 
 
@@ -29,7 +28,6 @@ def _options(model_type: type[Model]) -> list[tuple[str, Decorator]]:
     return [
         component("movement", "The movement model."),
         component("availability", "The availability process. Repeat it to combine several.", True),
-        *(("dives", each) for each in DIVE_OPTIONS),
         component("detection", "The detection model."),
         component("enumerator", "How pairings are summed."),
         option("across", "Use the positions across the line.", is_flag=True),
@@ -49,9 +47,7 @@ def _options(model_type: type[Model]) -> list[tuple[str, Decorator]]:
             "empty_habitat",
             click.option("--sector-length", type=LENGTH, help="The length of those sectors."),
         ),
-        ("by", by_option),
         option("d_max", "The largest gap between duplicates.", type=LENGTH),
-        ("sides", sides_option),
     ]
 
 
@@ -71,4 +67,5 @@ def model_input(
         return model_type(**choices)
 
     own = [option for field, option in _options(model_type) if field not in without]
-    return model_options(make, *more, *own, without=without)
+    also = [field for field in ("dives", "by", "sides") if field not in without]
+    return model_options(make, *more, *own, without=without, also=also)

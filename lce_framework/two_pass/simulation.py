@@ -16,7 +16,7 @@ from lce_framework.components.states import Values
 from lce_framework.data.survey.survey import Survey
 from lce_framework.files.table import Table
 from lce_framework.two_pass.likelihood.conditions import Conditions
-from lce_framework.two_pass.likelihood.marks import HEADING, mark_parameter
+from lce_framework.two_pass.likelihood.marks import HEADING, Mark
 from lce_framework.two_pass.likelihood.refusals import require_usable_shift
 from lce_framework.two_pass.likelihood.sites import pick
 from lce_framework.two_pass.likelihood.traits import given_shares
@@ -48,7 +48,7 @@ def simulate(
     columns = {name: np.concatenate([each[name] for each in found]) for name in found[0]}
     drawn = () if conditions.traits is None else conditions.traits.records.columns
     for name in (name for name in dict.fromkeys([*marks, *frequencies]) if name not in drawn):
-        value = grouped[mark_parameter(name).name].item() if name in marks else 1.0
+        value = grouped[Mark.parameter(name).name].item() if name in marks else 1.0
         columns[name] = _marks(
             name, value, frequencies, columns["animal"], columns["observer"], rng
         )

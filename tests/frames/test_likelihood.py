@@ -144,7 +144,7 @@ def test_the_kernels_match_their_twin(seed, kind):
     looks = Problem(model, photos_of(images, [], np.zeros((0, 2)))).looks
     values = {"gamma": 0.6, "tau": 60, "sigma": 0.004, "position_error": 0.003}
     values = {name: np.array([value]) for name, value in values.items()}
-    spread = model.animals.spread(values)
+    spread = model._animals.spread(values)
     first, last = (Spots(np.array([k]), looks.centre[[k]]) for k in (0, 7))
     first.place[:] += rng.normal(0, 0.01, 2)
     ends = {"before": (None, last), "after": (first, None), "between": (first, last)}[kind]
@@ -154,14 +154,14 @@ def test_the_kernels_match_their_twin(seed, kind):
         looks,
         chains,
         0,
-        model.animals.variance(values, chains.lags)[:, 0],
-        model.animals.transition(values, chains.lags)[..., 0],
+        model._animals.variance(values, chains.lags)[:, 0],
+        model._animals.transition(values, chains.lags)[..., 0],
         miss,
         np.array([0.6, 0.4] if kind == "before" else [1, 0]),
         np.array([1, 1] if kind == "after" else [1, 0]),
     )
     assert np.diff(chains.first_step).max() > 1
-    assert own(model.animals, values, miss[:, None], [chains.look]) == pytest.approx(expected)
+    assert own(model._animals, values, miss[:, None], [chains.look]) == pytest.approx(expected)
 
 
 def test_the_derivatives_match_differences():

@@ -22,7 +22,7 @@ from lce_framework.two_pass.forecast.dives import exponential_bias
 from lce_framework.two_pass.forecast.expectations import Expectations
 from lce_framework.two_pass.forecast.precision import Precision
 from lce_framework.two_pass.likelihood.fitting import Problem
-from lce_framework.two_pass.likelihood.marks import mark_parameter
+from lce_framework.two_pass.likelihood.marks import Mark
 from lce_framework.two_pass.likelihood.refusals import require_symmetry
 from lce_framework.two_pass.likelihood.traits import beyond_effort, detection_formulas
 from lce_framework.two_pass.model import Model, point_of
@@ -76,7 +76,7 @@ class Forecast:
                     "empty_habitat='50 km'."
                 )
             occupied -= known["empty"].parse((fixed | values)["empty"])
-        apart = {"empty", *(mark_parameter(mark).name for mark in model.marks)}
+        apart = {"empty", *(Mark.parameter(mark).name for mark in model.marks)}
         plain_model = attrs.evolve(
             model,
             fixed={name: value for name, value in fixed.items() if name not in apart},

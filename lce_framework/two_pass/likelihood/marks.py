@@ -11,15 +11,6 @@ from lce_framework.inference.parameters import Parameter
 HEADING = "heading"
 
 
-def mark_parameter(column: str) -> Parameter:
-    """Return the parameter that says how faithfully a mark is repeated."""
-    if column == HEADING:
-        meaning = "how closely a group keeps its heading; 0 is not at all"
-        return Parameter("heading_concentration", "log", start=2.0, meaning=meaning)
-    meaning = f"chance that a second record repeats the {column}, other than by luck"
-    return Parameter(f"{column}_agreement", "logit", start=0.7, meaning=meaning)
-
-
 class Mark:
     """One column of marks. It multiplies a pair's weight by joint density / product of margins.
 
@@ -27,10 +18,19 @@ class Mark:
     repeated with some probability, and otherwise drawn afresh. A blank says nothing.
     """
 
+    @staticmethod
+    def parameter(column: str) -> Parameter:
+        """Return the parameter that says how faithfully a mark is repeated."""
+        if column == HEADING:
+            meaning = "how closely a group keeps its heading; 0 is not at all"
+            return Parameter("heading_concentration", "log", start=2.0, meaning=meaning)
+        meaning = f"chance that a second record repeats the {column}, other than by luck"
+        return Parameter(f"{column}_agreement", "logit", start=0.7, meaning=meaning)
+
     def __init__(self, table: Table, column: str) -> None:
         table.need(column)
         problems = Problems()
-        self.name, self._is_heading = mark_parameter(column).name, column == HEADING
+        self.name, self._is_heading = self.parameter(column).name, column == HEADING
         if self._is_heading:
             self._values = np.radians(table.numbers(problems, column, blank_ok=True))
         else:

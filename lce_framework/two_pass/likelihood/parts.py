@@ -20,7 +20,7 @@ from lce_framework.components.states import Passage, State, Values
 from lce_framework.components.tagged import TaggedDives
 from lce_framework.data.survey.design import Design
 from lce_framework.inference.parameters import Parameter
-from lce_framework.two_pass.likelihood.marks import mark_parameter
+from lce_framework.two_pass.likelihood.marks import Mark
 from lce_framework.two_pass.likelihood.traits import Traits, detection_formulas, possible_parameters
 
 if TYPE_CHECKING:
@@ -187,7 +187,7 @@ class Parts:
             for each in detection.parameters
         ]
         animal = [*availability.parameters, *movement.parameters]
-        parameters = (DENSITY, *animal, *detecting, *map(mark_parameter, model.marks))
+        parameters = (DENSITY, *animal, *detecting, *map(Mark.parameter, model.marks))
         parameters += (EMPTY,) if model.empty_habitat else ()
         names = [each.name for each in parameters]
         for name in {name for name in names if names.count(name) > 1}:

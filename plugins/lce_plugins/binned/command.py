@@ -8,11 +8,9 @@ from lce_framework import Sightings
 from lce_framework.toolkit import (
     Fitting,
     QuantityType,
-    by_option,
     edges_option,
     fit_options,
     model_options,
-    sides_option,
     sightings_input,
 )
 from lce_plugins.binned.kernels import KERNELS
@@ -60,8 +58,6 @@ def _model(*, all_moving: bool, **choices: Any) -> Model:
     click.option("--opposite-bins", type=int, help="Further latent bins across the trackline."),
     click.option("--moving", metavar="COLUMN", help="Says which groups move.  [default: moving]"),
     click.option("--all-moving", is_flag=True, help="No column says so: any group may move."),
-    by_option,
-    sides_option,
     click.option(
         "--covered-area", type=QuantityType("area"), help="For data without effort, such as 190km2."
     ),
@@ -78,6 +74,7 @@ def _model(*, all_moving: bool, **choices: Any) -> Model:
         help="[default: covariance; for ha1 and ha2, published]",
     ),
     without=["tau"],
+    also=["by", "sides"],
 )
 @fit_options
 def command(sightings: Sightings, model: Model, fitting: Fitting) -> None:

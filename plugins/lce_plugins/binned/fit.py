@@ -61,10 +61,10 @@ class BinnedFit(Fit):
         """With dependent observers, "detection" is of a group that the other observer missed."""
         if parameter != "detection":
             return super().predictor(parameter, table)
-        if self.model.curve is None:
+        if self.model._curve is None:
             logits = self.parameters.predictor(parameter, table)
         else:
-            logits = self.model.curve.predictor(self.parameters, table, self.data.distance_factor)
+            logits = self.model._curve.predictor(self.parameters, table, self.data.distance_factor)
         return Estimand(lambda theta: expit(logits(theta)), "logit")
 
     # Abundance.

@@ -35,7 +35,7 @@ def both_rows(objects: Ints, count: int) -> Ints:
 
 def covariates(model: "Model") -> list[str]:
     """List the columns that a model's formulas read from the data."""
-    formulas = map(parse_formula, model.all_formulas.values())
+    formulas = map(parse_formula, model._all_formulas.values())
     return sorted({name for each in formulas for name in each.variables} - {"distance", "observer"})
 
 

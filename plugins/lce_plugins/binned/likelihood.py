@@ -61,7 +61,7 @@ class Likelihood:
         return self.process.parameters.penalty.apply(self._expand)(theta)
 
     def _expand(self, theta: Floats) -> Expansion:
-        if self.process.model.curve is not None:  # `Derivatives` needs logits linear in `theta`.
+        if self.process.model._curve is not None:  # `Derivatives` needs logits linear in `theta`.
             return self._chain.expand(self.by_record(self._chain.points(theta)), self.counts * 1.0)
         values, scores, curvature = self._derivatives(theta)
         weighted = scores.T * self._counts
@@ -70,7 +70,7 @@ class Likelihood:
 
     def scores(self, theta: Floats) -> Floats:
         """Return the gradient of each record's term in the log-likelihood."""
-        if self.process.model.curve is not None:
+        if self.process.model._curve is not None:
             points = self._chain.points(theta, second_order=False)
             return self._chain.slopes(self.by_record(points)).T
         scores = self._derivatives(theta)[1]

@@ -148,14 +148,14 @@ class Model:
             parse_quantity(self.covered_area, "area", "covered_area", positive=True)
 
     @functools.cached_property
-    def curve(self) -> Curve | None:
+    def _curve(self) -> Curve | None:
         """The detection model, unless `detection` is a formula."""
         return Curve.of(self)
 
     @property
-    def all_formulas(self) -> dict[str, str]:
+    def _all_formulas(self) -> dict[str, str]:
         """Every formula in use, that of detection included."""
-        if self.curve is not None:
+        if self._curve is not None:
             return self.formulas
         return {**self.formulas, "detection": str(self.detection)}
 

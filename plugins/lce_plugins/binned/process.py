@@ -50,8 +50,8 @@ def _logit(name: str, meaning: str) -> Parameter:
 def model_parameters(model: "Model", width: float = 1.0, moves: bool = True) -> list[Parameter]:
     """List a model's parameters, with starts that suit bins of this width."""
     found: list[Parameter] = [_logit("detection", "chance that one observer detects a group")]
-    if model.curve is not None:
-        found = model.curve.parameters(width * np.arange(0.5, 5))
+    if model._curve is not None:
+        found = model._curve.parameters(width * np.arange(0.5, 5))
     if model.dependence != "none":
         found.append(_logit("dependence", "what the other observer's detection adds, per bin"))
     if model.dependence == "limiting":
@@ -79,7 +79,7 @@ class Process:
         self.parameters = ParameterSet(
             model_parameters(model, bins.mean_width, bool(kinds.moving.any())),
             fixed=model.fixed,
-            formulas=model.all_formulas,
+            formulas=model._all_formulas,
             fixed_se=model.fixed_se,
             table=self._table,
         )
@@ -126,7 +126,7 @@ class Process:
 
     def _detection_design(self) -> tuple[Floats, Floats]:
         bins, model, count = self.bins, self.model, len(self.kinds)
-        if model.curve is None:
+        if model._curve is None:
             alone = self._linear("detection", 2, count, len(bins))
         else:
             alone = np.zeros((2, count, len(bins), self.parameters.size + 1))
@@ -148,7 +148,7 @@ class Process:
         size = self.parameters.size  # A point of the chain rule may be longer.
         flat = self.design.reshape(self.offset.size, size) @ theta[:size]
         logits = flat.reshape(self.offset.shape) + self.offset
-        if (curve := self.model.curve) is not None:
+        if (curve := self.model._curve) is not None:
             values = {n: self.parameters.values(theta, n) for n in self.parameters.parameters}
             rows = {
                 name: value.reshape(2, -1, 1) if len(value) > 1 else value

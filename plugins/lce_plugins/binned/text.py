@@ -36,7 +36,7 @@ def describe(fit: "BinnedFit", groups: "Groups") -> dict[str, str]:
         "Model": f"Huggins–Alho with {_DISTANCE.get(model.method)}; no movement or error",
         "Detection": f"{model.detection} (distance in {data.distance_unit})",
     }
-    if model.curve is not None:
+    if model._curve is not None:
         lines["Detection"] = str(model.detection)
     if model.method == "marginal":
         lines["Bins"] += f"; {len(bins)} latent bins"
@@ -63,7 +63,7 @@ def describe(fit: "BinnedFit", groups: "Groups") -> dict[str, str]:
 def methods(fit: "BinnedFit", groups: "Groups") -> tuple[str, list[str]]:
     """Return a paragraph that states the method, and the works that it cites."""
     model = fit.model
-    form = "logit-linear" if model.curve is None else "key-function"
+    form = "logit-linear" if model._curve is None else "key-function"
     text = (
         f"The {form} detection ({model.detection}) was fitted by the conditional "
         f"likelihood of Huggins and Alho, taking {_DISTANCE.get(model.method)} as true, as in "

@@ -6,13 +6,10 @@ import click
 
 from lce_framework import Survey
 from lce_framework.toolkit import (
-    DIVE_OPTIONS,
     Fitting,
     QuantityType,
-    by_option,
     fit_options,
     model_options,
-    sides_option,
     survey_input,
 )
 from lce_plugins.ccr.model import MIN_REPLICATES, Model
@@ -34,13 +31,11 @@ def _model(*, size: int, **choices: Any) -> Model:
         default=Model().availability,
         help="The availability process.",
     ),
-    *DIVE_OPTIONS,
     click.option(
         "--radius",
         type=QuantityType("length"),
         help="Use only the pairs this close.  [default: all]",
     ),
-    by_option,
     click.option(
         "--replicates",
         "size",
@@ -48,7 +43,7 @@ def _model(*, size: int, **choices: Any) -> Model:
         default=Model().replicates,
         help="The size of the bootstrap behind the intervals.",
     ),
-    sides_option,
+    also=["dives", "by", "sides"],
 )
 @fit_options
 def command(survey: Survey, model: Model, fitting: Fitting) -> None:

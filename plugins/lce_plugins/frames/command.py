@@ -7,11 +7,9 @@ import click
 
 import lce_framework as lce
 from lce_framework.toolkit import (
-    DIVE_OPTIONS,
     Fitting,
     OutputPath,
     QuantityType,
-    by_option,
     fit_options,
     layer_driver,
     model_options,
@@ -38,7 +36,6 @@ def _model(*, availability: tuple[str, ...] = (), **choices: Any) -> Model:
         multiple=True,
         help="The availability process, such as dive.  [default: always visible]",
     ),
-    *DIVE_OPTIONS,
     click.option("--enumerator", metavar="NAME", default="auto", help="How tracks are summed."),
     click.option(
         "--mark",
@@ -59,7 +56,7 @@ def _model(*, availability: tuple[str, ...] = (), **choices: Any) -> Model:
     click.option(
         "--horizon", type=QuantityType("time"), help="The longest time between two sightings."
     ),
-    by_option,
+    also=["dives", "by"],
 )
 @click.option(
     "--tracks",

@@ -80,7 +80,7 @@ class FramesFit(lce.Fit):
 
     def estimands(self) -> dict[str, Estimand]:
         shown = self.parameters.estimands()
-        return {name: each for name, each in shown.items() if name not in self.model.tag_errors}
+        return {name: each for name, each in shown.items() if name not in self.model._tag_errors}
 
     def derived_estimands(self) -> dict[str, Estimand]:
         problem = self._likelihood.problem

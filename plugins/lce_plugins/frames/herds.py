@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 import lce_framework as lce
-from lce_framework.toolkit import Floats, expand_ranges, mark_parameter
+from lce_framework.toolkit import Floats, Mark, expand_ranges
 from lce_plugins.frames.excess import fit_excess, share_inside
 from lce_plugins.frames.looks import Looks, Spots
 
@@ -48,7 +48,7 @@ def herd_parameters(marks: Sequence[str], *, diving: bool) -> list[lce.Parameter
         meaning = "1 if a herd's members dive together, and 0 if each dives by itself"
         found.append(lce.Parameter("herd_synchrony", "logit", default=1.0, meaning=meaning))
     for column in marks:
-        own = mark_parameter(column)
+        own = Mark.parameter(column)
         meaning = f"as {own.name}, between two members of a herd"
         found.append(attrs.evolve(own, name=f"herd_{own.name}", meaning=meaning))
     return found

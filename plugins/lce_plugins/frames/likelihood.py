@@ -46,7 +46,7 @@ class Likelihood:
             first=intensities.earlier,
             second=intensities.later,
         )
-        self.pairing_sum = problem.model.enumerator_object.prepare(graph)
+        self.pairing_sum = problem.model._enumerator_object.prepare(graph)
         every = np.arange(parameters.size)
         self._own = every[parameters.columns("density")]
         self._others = np.setdiff1d(every, self._own)

@@ -13,13 +13,13 @@ import lce_framework as lce
 from lce_framework.toolkit import (
     Floats,
     Frequencies,
+    Mark,
     Optimum,
     Quantity,
     TaggedDives,
     ValueName,
     as_mapping,
     check_choices,
-    mark_parameter,
     parse_formula,
     parse_quantity,
     random_generator,
@@ -99,7 +99,7 @@ class Model:
                 "Animals in herds are fitted from pairs of detections, which cannot tell false "
                 "detections from a low p. Review a sample, and give their rate as false_positives."
             )
-        if self.longest_gap is not None and self.longest_gap <= 0:
+        if self._longest_gap is not None and self._longest_gap <= 0:
             raise lce.ModelError(f"horizon must be above 0, not {self.horizon!r}.")
 
     @functools.cached_property
@@ -115,22 +115,22 @@ class Model:
         )
 
     @functools.cached_property
-    def animals(self) -> Animals:
+    def _animals(self) -> Animals:
         """The movement and availability, as objects."""
         return Animals(self._two_pass.parts.movement, self._two_pass.parts.availability)
 
     @property
-    def enumerator_object(self) -> lce.Enumerator:
+    def _enumerator_object(self) -> lce.Enumerator:
         """The enumerator, as an object."""
         return self._two_pass.parts.enumerator
 
     @property
-    def tag_errors(self) -> tuple[str, ...]:
+    def _tag_errors(self) -> tuple[str, ...]:
         """The parameters that carry the dive record's error between animals."""
         return () if self.dives is None else TaggedDives(self.dives).errors
 
     @property
-    def longest_gap(self) -> float | None:
+    def _longest_gap(self) -> float | None:
         """The `horizon` in seconds, if the user chose it."""
         return None if self.horizon is None else parse_quantity(self.horizon, "time", "horizon")
 
@@ -157,8 +157,8 @@ class Model:
             lce.Parameter(
                 "p", "logit", start=0.7, meaning="chance of detecting a visible group in one image"
             ),
-            *self.animals.availability.parameters,
-            *self.animals.movement.parameters,
+            *self._animals.availability.parameters,
+            *self._animals.movement.parameters,
             lce.Parameter(
                 ERROR,
                 dimension="length",
@@ -174,14 +174,14 @@ class Model:
                 quiet=not false,
                 meaning="false detections per km2 of image",
             ),
-            *map(mark_parameter, self.marks),
-            *self.herd_parameters,
+            *map(Mark.parameter, self.marks),
+            *self._herd_parameters,
         )
 
     @property
-    def herd_parameters(self) -> list[lce.Parameter]:
+    def _herd_parameters(self) -> list[lce.Parameter]:
         """Those of `parameters` that describe herds."""
-        return herd_parameters(self.marks, diving=not self.animals.up.all()) if self.herds else []
+        return herd_parameters(self.marks, diving=not self._animals.up.all()) if self.herds else []
 
     def fit(self, photos: Photos, /, *, start: Mapping[str, Any] | None = None) -> FramesFit:
         """Estimate the parameters. Starting values come from the data, unless `start` has them."""
@@ -256,8 +256,8 @@ class Model:
         # These two may be 0, which a fixed value on the log scale may not.
         fields = {name: plain.pop(name) for name in (ERROR, FALSE) if name in plain}
         fixed = {name: value for name, value in self.fixed.items() if name not in fields} | plain
-        fixed = dict.fromkeys(self.tag_errors, 0.0) | fixed
-        for each in self.herd_parameters:  # The simulator has no herds.
+        fixed = dict.fromkeys(self._tag_errors, 0.0) | fixed
+        for each in self._herd_parameters:  # The simulator has no herds.
             fixed.pop(each.name, None)
             formulas.pop(each.name, None)
         held = attrs.evolve(

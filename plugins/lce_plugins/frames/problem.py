@@ -43,13 +43,13 @@ class Problem:
     def __init__(self, model: "Model", photos: Photos) -> None:
         if not isinstance(photos, Photos):
             raise lce.DataError(f"This model needs frames.Photos, not {type(photos).__name__}.")
-        self.model, self.photos, self.animals = model, photos, model.animals
+        self.model, self.photos, self.animals = model, photos, model._animals
         self.looks = Looks(photos)
         self.seen, self.row = Spots.in_order(self.looks, photos)
         # The error between tagged animals is a standard normal value, unless a replicate drew it.
-        errors = [name for name in model.tag_errors if name not in model.fixed]
+        errors = [name for name in model._tag_errors if name not in model.fixed]
         self.in_herds = model.herds and self.herds is not None
-        unused = set() if self.in_herds else {each.name for each in model.herd_parameters}
+        unused = set() if self.in_herds else {each.name for each in model._herd_parameters}
 
         def used(choices: Mapping[str, Any]) -> dict[str, Any]:
             return {name: choice for name, choice in choices.items() if name not in unused}

@@ -74,7 +74,7 @@ class Rings:
         anchor, other = self._problem.overlapping.pairs(seen.look, -1, len(looks))
         lag = np.abs(looks.time[other] - looks.time[seen.look[anchor]])
         held = looks.outside(other, seen.place[anchor]) <= 0
-        held &= lag <= (self._problem.model.longest_gap or math.inf)
+        held &= lag <= (self._problem.model._longest_gap or math.inf)
         anchor, other, own = anchor[held], other[held], seen.look[anchor[held]]
         lags, (kind,) = lag_classes(lag[held])
         self.lags = np.append(0.0, lags)

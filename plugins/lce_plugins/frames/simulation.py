@@ -75,7 +75,7 @@ def _photograph(
     born = born[rng.random(len(born)) * most < _predict(problem, theta, "density", born)]
 
     spread = problem.spread(theta)
-    horizon = problem.model.longest_gap or spread.horizon(looks.size)
+    horizon = problem.model._longest_gap or spread.horizon(looks.size)
     neighbours = Neighbours(looks, lambda lag: _REACH * spread(lag), horizon)
     shift = rng.normal(0, frame_error, (len(looks), 2))
     own_error = np.sqrt(values[ERROR][0] ** 2 - frame_error**2)

@@ -72,7 +72,7 @@ class Intensities:
         self.problem, self.reference = problem, reference
         looks, seen, nodes = problem.looks, problem.seen, problem.nodes
         self.spread = spread = problem.spread(reference)
-        self.horizon = problem.model.longest_gap or spread.horizon(looks.size)
+        self.horizon = problem.model._longest_gap or spread.horizon(looks.size)
 
         def reach(lag: Floats) -> Floats:
             return LINK_REACH * spread(lag)

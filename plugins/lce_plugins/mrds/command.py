@@ -6,15 +6,12 @@ import click
 
 from lce_framework import Sightings, load
 from lce_framework.toolkit import (
-    DIVE_OPTIONS,
     Fitting,
     QuantityType,
     assignments_option,
-    by_option,
     edges_option,
     fit_options,
     model_options,
-    sides_option,
     sightings_input,
 )
 from lce_plugins.mrds.abundance import ENCOUNTERS, VARIANCES
@@ -95,8 +92,6 @@ def _model(**choices: Any) -> Model:
         default="innes",
         help="The estimator of the encounter variance.",
     ),
-    by_option,
-    sides_option,
     click.option("--adjustment", type=click.Choice(list(SERIES)), help="Reshapes the key."),
     click.option(
         "--orders",
@@ -124,13 +119,13 @@ def _model(**choices: Any) -> Model:
         "--multiplier-se", "multiplier_se", "NAME=SE", "A multiplier's standard error."
     ),
     click.option("--g0-from", metavar="FILE", help="A saved LCE or circle-back fit that gives g0."),
-    *DIVE_OPTIONS,
     click.option(
         "--time-in-view",
         type=QuantityType("time"),
         help="How long a place stays in view. With --dives it gives the availability.",
     ),
     without=["tau"],
+    also=["dives", "by", "sides"],
 )
 @edges_option("--test-bins", "Test the fit in these bins.")
 @fit_options
