@@ -161,7 +161,8 @@ def one_side(name, _):
     """The same records from one side of a strip twice as wide, or from half of the area."""
     own = fit(name)
     if name == "frames":
-        return has_flags(name, "--sides")
+        assert "footprints" in CliRunner().invoke(main, [name, "FILE", "--sides=1"]).output
+        return False
     if name == "circle-back":
         with pytest.raises(lce.ModelError, match="lce fit --sides 1"):
             attrs.evolve(own.model, sides=1)

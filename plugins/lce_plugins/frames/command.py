@@ -25,6 +25,11 @@ def _model(*, availability: tuple[str, ...] = (), **choices: Any) -> Model:
     return Model(availability=chosen, **choices)
 
 
+def _refuse_sides(ctx: click.Context, param: click.Parameter, sides: str | None) -> None:
+    if sides is not None:
+        raise click.UsageError("Leave out --sides: the images' footprints give the area searched.")
+
+
 @click.command("frames", context_settings={"show_default": True})
 @photos_input
 @model_options(
@@ -63,6 +68,7 @@ def _model(*, availability: tuple[str, ...] = (), **choices: Any) -> Model:
     type=OutputPath(Path),
     help="Write the most probable tracks: as a table (.csv), or as a GIS layer such as .gpkg.",
 )
+@click.option("--sides", hidden=True, expose_value=False, callback=_refuse_sides)
 @fit_options
 def command(photos: Photos, model: Model, tracks: Path | None, fitting: Fitting) -> None:
     """Estimate density from overlapping photographs, with no matching by hand."""
