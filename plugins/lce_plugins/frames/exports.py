@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from lce_framework.toolkit import Bools, Doubt, Ints, Problems, Table, has_shapes
+from lce_framework.toolkit import Bools, Ints, Problems, Table, has_shapes
 
 
 def _words(table: Table, column: str) -> "pd.Series[str]":
@@ -41,7 +41,7 @@ def adapt_images(images: Table, detections: Table) -> Table:
         )
     if _says(images, "effort", "off").any():
         fault = "images whose 'effort' is OFF were counted. Remove them if they are not a sample."
-        return images.noting(Doubt(f"{images.where(_says(images, 'effort', 'off'))}: {fault}"))
+        return images.doubting(f"{images.where(_says(images, 'effort', 'off'))}: {fault}")
     return images
 
 
@@ -61,12 +61,10 @@ def _see_otter_images(images: Table) -> Table:
     images = images.take(~images.frame.duplicated(same).to_numpy())
     numbers = pd.to_numeric(images.frame["image"], errors="coerce")
     if (absent := numbers.max() - numbers.min() + 1 - numbers.nunique()) > 0:
-        images = images.noting(
-            Doubt(
-                f"{images.source} lacks {absent:.0f} of the numbers in 'ImageID'. SeeOtter omits "
-                "images whose predictions all fall below its cutoff, which biases density high. "
-                "Export all predictions, and give the cutoff as min_confidence."
-            )
+        images = images.doubting(
+            f"{images.source} lacks {absent:.0f} of the numbers in 'ImageID'. SeeOtter omits "
+            "images whose predictions all fall below its cutoff, which biases density high. "
+            "Export all predictions, and give the cutoff as min_confidence."
         )
     return _with_spare_transect(images)
 
@@ -76,12 +74,12 @@ def _with_spare_transect(images: Table) -> Table:
     if not blank.any():
         return images
     if blank.all():
-        return attrs.evolve(images, frame=images.frame.drop(columns="transect"))
+        return images.without("transect")
     names = np.where(blank, "none", images.labels(Problems(), "transect", blank_ok=True))
     fault = (
         "images on no transect were counted as one called 'none'. Remove any that are off effort."
     )
-    return images.assign(transect=names).noting(Doubt(f"{images.where(blank)}: {fault}"))
+    return images.assign(transect=names).doubting(f"{images.where(blank)}: {fault}")
 
 
 def adapt_detections(detections: Table) -> Table:
@@ -116,7 +114,7 @@ def _see_otter_detections(table: Table) -> Table:
     if not unsure.any():
         return table
     fault = "predictions that are not validated as CORRECT were counted. Remove any that are false."
-    return table.noting(Doubt(f"{table.where(unsure)}: {fault}"))
+    return table.doubting(f"{table.where(unsure)}: {fault}")
 
 
 def _kamera_detections(table: Table) -> Table:
@@ -137,7 +135,7 @@ def _kamera_detections(table: Table) -> Table:
         "these suppressed rows repeat no other, so KAMERA probably rejected them for their size. "
         "They were counted. Remove any that are not animals."
     )
-    return table.noting(Doubt(f"{table.where(alone)}: {fault}"))
+    return table.doubting(f"{table.where(alone)}: {fault}")
 
 
 def unsearched(images: Table, image: Ints) -> tuple[Table, Bools]:
@@ -153,7 +151,7 @@ def unsearched(images: Table, image: Ints) -> tuple[Table, Bools]:
             f"images with no footprint were left out, with their {unmapped[image].sum()} "
             "detections. Map them to count them."
         )
-        images = images.noting(Doubt(f"{images.where(unmapped)}: {fault}"))
+        images = images.doubting(f"{images.where(unmapped)}: {fault}")
     unseen = _says(images, "reviewed", "false") | _says(images, "inspected", "0", "false")
     unseen = unseen & ~unmapped
     if not unseen.any():
@@ -161,6 +159,6 @@ def unsearched(images: Table, image: Ints) -> tuple[Table, Bools]:
     where = f"{images.where(unseen)}: images marked as not reviewed or inspected were"
     if unseen[image].any() or (unseen | unmapped).all():
         fault = "counted, as the mark seems unused. Remove any that nobody searched."
-        return images.noting(Doubt(f"{where} {fault}")), unmapped
+        return images.doubting(f"{where} {fault}"), unmapped
     fault = "left out. If they were searched and found empty, remove that column."
-    return images.noting(Doubt(f"{where} {fault}")), unmapped | unseen
+    return images.doubting(f"{where} {fault}"), unmapped | unseen

@@ -87,8 +87,7 @@ def made_convex(images: Table, corners: Floats) -> tuple[Table, Floats]:
         hull = ConvexHull(corners[row] - corners[row, 0]).vertices
         corners[row] = corners[row, hull[np.minimum(place, len(hull) - 1)]]
     fault = "the footprint is not convex. Correct it, or give each convex part as an image."
-    images.report(problems, areas(corners) > (1 + _DENT) * area, "image", fault)
-    problems.raise_any()
+    images.refuse(areas(corners) > (1 + _DENT) * area, "image", fault)
     note = f"{images.where(dented)}: a dent of under {_DENT:.0%} of the footprint was filled in."
     return images.noting(note), _distinct(corners)[0]
 

@@ -93,9 +93,8 @@ class Ground:
 
     def columns(self, table: Table, pairs: list[tuple[str, str]], required: int) -> Floats:
         """Return `(rows, pairs, 2)` places. Only the first `required` pairs must be filled in."""
+        table.need(*(name for pair in pairs for name in pair))
         problems = Problems()
-        table.require(problems, *(name for pair in pairs for name in pair))
-        problems.raise_any()
         in_degrees, points = pairs[0][0].startswith("latitude"), []
         for number, (first, second) in enumerate(pairs):
             optional = number >= required
@@ -142,14 +141,12 @@ def drawn_corners(images: Table, ground: Ground) -> Floats | None:
 
 
 def _layer_corners(images: Table, ground: Ground) -> Floats:
-    shapes, problems = images.frame.geometry.reset_index(drop=True), Problems()
+    shapes = images.frame.geometry.reset_index(drop=True)
     fault = "a footprint must be one polygon with no holes. Check that it is the right layer."
     whole = (shapes.count_geometries() == 1) & shapes.geom_type.str.endswith("Polygon")
-    images.report(problems, ~whole.to_numpy(), "image", fault)
-    problems.raise_any()
+    images.refuse(~whole.to_numpy(), "image", fault)
     polygons = shapes.get_geometry(0)
-    images.report(problems, polygons.count_interior_rings().to_numpy() > 0, "image", fault)
-    problems.raise_any()
+    images.refuse(polygons.count_interior_rings().to_numpy() > 0, "image", fault)
     rings = _padded(images, polygons.get_coordinates().to_numpy(), polygons.count_coordinates())
     return ground.from_coordinates(images, "geometry", rings, shapes.crs)
 
@@ -176,10 +173,9 @@ def _ring(text: str) -> list[tuple[float, float]]:
 
 
 def _padded(images: Table, points: Floats, given: Any) -> Floats:
-    counts, problems = np.asarray(given), Problems()
+    counts = np.asarray(given)
     fault = f"the footprint has over {MOST_CORNERS} corners. Simplify it."
-    images.report(problems, counts > MOST_CORNERS + 1, "image", fault)
-    problems.raise_any()
+    images.refuse(counts > MOST_CORNERS + 1, "image", fault)
     corners = np.full((len(counts), counts.max(), 2), np.nan)
     corners[expand_ranges(np.zeros_like(counts), counts)] = points
     return corners
@@ -189,11 +185,10 @@ def ground_positions(detections: Table, ground: Ground) -> Floats | None:
     """Return where detections are, or None if they have only pixels. A shape gives its middle."""
     if not has_shapes(detections):
         return ground.points(detections)
-    shapes, problems = detections.frame.geometry, Problems()
+    shapes = detections.frame.geometry
     west, south, east, north = shapes.bounds.to_numpy().T
     fault = "the detection has no place, though its image has. Map it, or remove the row."
-    detections.report(problems, np.isnan(west), "geometry", fault)
-    problems.raise_any()
+    detections.refuse(np.isnan(west), "geometry", fault)
     middles = np.column_stack([west + east, south + north]) / 2
     return ground.from_coordinates(detections, "geometry", middles, shapes.crs)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from lce_framework.toolkit import Bools, Doubt, Floats, Problems, Table
+from lce_framework.toolkit import Bools, Doubt, Floats, Table
 from lce_plugins.frames import selection
 from lce_plugins.frames.footprints import areas, typical_side
 
@@ -20,7 +20,7 @@ _WIDTHS = (0.002, 5.0)  # km. Any other footprint suggests a wrong unit.
 
 def check_moves(detections: Table, corners: Floats, moves: Floats) -> Table:
     """Refuse detections that lay far outside their footprints, and note those just outside."""
-    metres, problems = 1000 * np.linalg.norm(moves, axis=1), Problems()
+    metres = 1000 * np.linalg.norm(moves, axis=1)
     share = metres / (1000 * np.sqrt(areas(corners)))
     if not (share > _ROUNDING).any():
         return detections
@@ -28,8 +28,7 @@ def check_moves(detections: Table, corners: Floats, moves: Floats) -> Table:
         f"the detection is outside this image, by up to {metres.max():,.1f} m. Check the image's "
         "name, and that the two tables have the same unit and order of coordinates."
     )
-    detections.report(problems, share > _FARTHEST, "image", fault)
-    problems.raise_any()
+    detections.refuse(share > _FARTHEST, "image", fault)
     note = (
         f"{detections.where(share > _ROUNDING)}: detections up to {metres.max():.2g} m outside "
         "their images were moved on to the edge."
