@@ -17,9 +17,11 @@ def collector_paused() -> Iterator[None]:
     try:
         yield
     finally:
-        # This counts what was made meanwhile as old, so that the collector does not catch up on it.
-        gc.freeze()
-        gc.unfreeze()
+        # Freezing and thawing counts what was made meanwhile as old, so that the collector does
+        # not catch up on it. A program that has frozen objects of its own is left as it is.
+        if not gc.get_freeze_count():
+            gc.freeze()
+            gc.unfreeze()
         if was_on:
             gc.enable()
 

@@ -180,3 +180,8 @@ def test_names_that_are_imported_late_are_those_that_a_type_checker_sees(module)
     for source, name in imports(Path(module.__file__)):
         if name in module.__all__:
             assert getattr(module, name) is getattr(importlib.import_module(source), name)
+
+
+def test_importing_leaves_a_programs_frozen_objects_frozen():
+    script = "import gc; gc.freeze(); import lce_framework; assert gc.get_freeze_count() > 1000"
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
