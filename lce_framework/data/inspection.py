@@ -125,6 +125,11 @@ def inspect_file(
         else:
             found.kind = "survey"
             found.take_notes(table.notes)
+            if "image" in names and "observer" not in names:
+                found.notes.append(
+                    f"{path} names images and no observers. If it holds the detections in "
+                    "overlapping photographs, check it with: lce frames FILE --images FILE --check"
+                )
             _inspect_survey(found, design, reading)
     except DataError as error:
         found.problems += error.problems

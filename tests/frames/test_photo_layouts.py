@@ -149,6 +149,18 @@ def test_see_otter_is_one_file(tmp_path):
     with pytest.warns(lce.LCEWarning, match="lacks 5 of the numbers"):
         frames.read(table.replace({"ImageID": {2: 7}}))
 
+    # Its table of effort names the transects, and leaves out what was taken between them.
+    legs = pd.DataFrame(
+        {"transect_id": ["T1"], "start_time": ["14:05:01"], "end_time": ["14:05:04"]}
+    )
+    flown = frames.read(table.assign(TransectID="None"), legs=legs)
+    assert (list(flown.transect), len(flown)) == (["T1", "T1"], 2)
+    assert "1 of 3 images are in no leg, and were left out with their 1 detections" in str(flown)
+    with pytest.raises(lce.DataError, match="no image during this leg"):
+        frames.read(table, legs=legs.assign(start_time="15:05:01", end_time="15:05:04"))
+    with pytest.raises(lce.DataError, match="an earlier leg has not ended"):
+        frames.read(table, legs=pd.concat([legs, legs], ignore_index=True))
+
 
 @pytest.mark.parametrize(("yaw", "roll"), [("+90.00", "+0.00"), ("-90.00", "+180.00")])
 def test_exiftool_poses_and_viame_boxes(tmp_path, yaw, roll):

@@ -111,7 +111,7 @@ def assumptions(fit: "FramesFit", likelihood: Likelihood) -> list[Assumption]:
     found = [
         Assumption(
             name="a tenth of the animals never visible",
-            detail="hidden for as long as the images show them",
+            detail="hidden whenever they were photographed",
             remedy="Only a later visit, or tags, can show animals that stay hidden.",
             ratio=1 / 0.9,
         )

@@ -77,6 +77,12 @@ DETECTIONS = Layout(
     purpose="the detections",
     shape="points",
 )
+LEGS = Layout(
+    {"transect": "number", "date": "number", "start_time": "time", "end_time": "time"},
+    _spelt(transect="TransectID transect_id"),
+    marks=("start_time",),
+    purpose="the legs",
+)
 
 
 def standardised(table: Table, layout: Layout) -> Table:

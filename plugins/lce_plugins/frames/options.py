@@ -30,6 +30,7 @@ photos_input = option_group(
     ),
     click.option("--unit", help="Of plain coordinates and altitudes, such as m."),
     click.option("--crs", help="For columns x and y, and for layers with no coordinate system."),
+    click.option("--legs", metavar="FILE", help="The start and end time of each transect."),
     click.option("--strata", metavar="FILE", help="The area or the polygon of each stratum."),
     *IMAGE_OPTIONS,
     click.option("--check", is_flag=True, help="Say what was read, and fit nothing."),

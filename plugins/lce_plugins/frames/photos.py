@@ -41,6 +41,8 @@ class Photos:
         unit: The unit of plain coordinates and of altitudes, unless their headers name one.
         crs: The coordinate system of `x` and `y`, and of layers that have none.
         cameras: An `lce.Camera`, or several by the names in the images' column `camera`.
+        legs: The times on effort: `transect`, `start_time` and `end_time`. They give the images
+            their transects, and those in no leg are left out.
         strata: The strata's areas, as a mapping or a table, or a layer of their polygons.
         classes: The values of the detections' `label` to keep.
         min_confidence: The lowest `confidence` to keep.
@@ -75,6 +77,7 @@ class Photos:
         unit: str | None = None,
         crs: object = None,
         cameras: Any = None,
+        legs: Any = None,
         strata: Any = None,
         classes: str | Sequence[object] | None = None,
         min_confidence: float | None = None,
@@ -89,10 +92,12 @@ class Photos:
         self.cameras: dict[str, Camera] = as_cameras(cameras)
         if not (_is_placed(images, "x1") and _is_placed(detections, "x")):
             clock, ground = Clock(date_order, time_zone), Ground(unit, crs)
-            tables = reading.read_pair(detections, images, columns, encoding)
+            tables = reading.read_pair(detections, images, legs, columns, encoding, clock)
             detections, images, geography = reading.place(
                 *tables, ground, self.cameras, clock, classes, min_confidence
             )
+        elif legs is not None:
+            raise DataError("These tables have been read before. Give legs with the original ones.")
         self.geography = geography
         self._take_images(images, strata, crs)
         self._take_detections(detections, reading.find_images(detections, self.images))

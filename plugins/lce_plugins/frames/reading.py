@@ -30,9 +30,11 @@ from lce_plugins.frames import exports, selection
 from lce_plugins.frames.layouts import (
     DETECTIONS,
     IMAGES,
+    LEGS,
     corner_columns,
     standardised,
 )
+from lce_plugins.frames.legs import on_effort
 from lce_plugins.frames.placing import Ground, Views, drawn_corners, ground_positions
 
 _FOLDERS = re.compile(r".*[/\\]")
@@ -40,9 +42,14 @@ _ENDING = re.compile(r"\.[a-z]\w{1,3}$")
 
 
 def read_pair(
-    detections: Any, images: Any, columns: Mapping[str, str] | None, encoding: str | None
+    detections: Any,
+    images: Any,
+    legs: Any,
+    columns: Mapping[str, str] | None,
+    encoding: str | None,
+    clock: Clock,
 ) -> tuple[Table, Table]:
-    """Read both tables, under their standard names. Each may be a list of files."""
+    """Read both tables, under their standard names and within any legs. Each may be a list."""
     if detections is None:
         detections = pd.DataFrame(columns=["image"])
     layouts = DETECTIONS.with_columns(columns), IMAGES.with_columns(columns)
@@ -67,7 +74,21 @@ def read_pair(
     if not len(taken):
         problems.add(f"{taken.source} has no rows. Give one for each image, empty ones included.")
     problems.raise_any()
-    return exports.adapt_detections(seen), exports.adapt_images(taken, seen)
+    if legs is None:
+        return exports.adapt_detections(seen), exports.adapt_images(taken, seen)
+    seen, taken = (
+        exports.adapt_detections(seen),
+        exports.adapt_images(taken.without("transect"), seen),
+    )
+    flown = standardised(_read_all(legs, read_table, LEGS, encoding, "the legs"), LEGS)
+    kept = on_effort(taken, flown, clock)
+    names = taken.labels(problems, "image")[find_images(seen, taken)]
+    counted = pd.Index(names).isin(kept.labels(problems, "image"))
+    note = (
+        f"{taken.source}: {len(taken) - len(kept)} of {len(taken)} images are in no leg, and were "
+        f"left out with their {np.count_nonzero(~counted)} detections."
+    )
+    return seen.take(counted), kept.noting(note)
 
 
 def lists_images(detections: Any, encoding: str | None) -> bool:
@@ -205,7 +226,7 @@ def with_corners(images: Table, corners: Floats) -> Table:
     """Return images whose only footprints are these corners, in km."""
     pairs = [*corner_columns(images, "x", "y"), *corner_columns(images, "latitude", "longitude")]
     old = ["footprint", "geometry", *(name for pair in pairs for name in pair)]
-    images = attrs.evolve(images, frame=images.frame.drop(columns=old, errors="ignore"))
+    images = images.without(*old)
     numbers = range(corners.shape[1])
     return _in_km(
         images, {f"{axis}{k + 1}": corners[:, k, a] for k in numbers for a, axis in enumerate("xy")}
