@@ -19,6 +19,7 @@ from lce_framework.toolkit import (
     Floats,
     Objective,
     Optimum,
+    Values,
     check_count,
     choose_seed,
     random_generator,
@@ -82,21 +83,8 @@ class FramesFit(lce.Fit):
         shown = self.parameters.estimands()
         return {name: each for name, each in shown.items() if name not in self.model._tag_errors}
 
-    def derived_estimands(self) -> dict[str, Estimand]:
-        problem = self._likelihood.problem
-
-        def derive(theta: Floats) -> dict[str, tuple[Floats, str]]:
-            return problem.animals.availability.derived(problem.values(theta))
-
-        def function(name: str) -> Callable[[Floats], Floats]:
-            return lambda theta: derive(theta)[name][0]
-
-        two_points = derive(self.optimum.theta + np.array([[0.0], [0.1]]))
-        return {
-            name: Estimand(function(name), "log", unit)
-            for name, (value, unit) in two_points.items()
-            if np.ptp(value) > 0
-        }
+    def derived_values(self, values: Values) -> dict[str, tuple[Floats, str]]:
+        return self._likelihood.problem.animals.availability.derived(values)
 
     # Tracks.
 
