@@ -180,12 +180,11 @@ class Model:
         traits: Traits | None,
         rng: np.random.Generator,
     ) -> Survey:
-        conditions = self._conditions(design, values, frequencies, traits)
         from lce_framework.two_pass.simulation import simulate
 
-        return simulate(
-            conditions, point_of(conditions.parameters, values), self.marks, frequencies, rng
-        )
+        conditions = self._conditions(design, values, frequencies, traits)
+        theta = point_of(conditions.parameters, values)
+        return with_sides(simulate(conditions, theta, self.marks, frequencies, rng), self.sides)
 
     def true_abundance(self, design: Design, /, **values: Any) -> pd.DataFrame:
         """Tabulate the groups expected in each stratum under `simulate`, which a study checks."""

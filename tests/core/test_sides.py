@@ -41,6 +41,7 @@ def test_simulations_and_forecasts_have_one_side(both, fit):
     expected = lce.forecast(MODEL, both.design, **TRUTH).detections[0]
     for survey in (fit.data, MODEL.simulate(both.design, seed=2, **TRUTH)):
         assert abs(len(survey.seen(1)) - expected) < 3.5 * expected**0.5
+        assert "across" not in survey.table
 
 
 def test_what_contradicts_one_side_is_refused(both):

@@ -21,10 +21,10 @@ def with_sides(data: _Data, sides: int) -> _Data:
         return data
     if isinstance(data, Design):
         return _centred(data)
-    if _CENTRED in data.design.table:
+    frame, centred = data.table.frame, _CENTRED in data.design.table
+    if centred and "across" not in frame:
         return data
-    frame = data.table.frame
-    if "across" in frame and frame["across"].min() < 0 < frame["across"].max():
+    if not centred and "across" in frame and frame["across"].min() < 0 < frame["across"].max():
         raise DataError(
             f"{data.table.source}, column 'across': there are detections on both sides of the "
             "track, but sides is 1. Leave out sides if both were searched. If the side changed "
