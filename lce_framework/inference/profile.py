@@ -1,6 +1,7 @@
 """Profile-likelihood intervals, for a parameter or any smooth function of the parameters."""
 
 import math
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -18,7 +19,7 @@ from lce_framework.inference.derivatives import (
 )
 from lce_framework.inference.estimates import Status, check_level
 from lce_framework.inference.links import LINKS
-from lce_framework.inference.newton import FLAT, climb
+from lce_framework.inference.newton import FLAT, climb, evaluate
 from lce_framework.inference.optimum import Optimum
 from lce_framework.inference.parameters import Estimand
 
@@ -51,6 +52,14 @@ class _Point:
     slope: float
     tangent: Floats
     rough: bool = False
+
+
+class _Limit(NamedTuple):
+    """One end of an interval, and the last point that the search for it solved."""
+
+    value: float
+    status: Status
+    point: _Point | None
 
 
 @attrs.frozen(eq=False)
@@ -198,13 +207,15 @@ class Profile:
         point = _Point(self.centre, self._optimum.theta, self._optimum.log_likelihood, 0.0, tangent)
         return point, math.sqrt(variance) if firm else 0.0
 
-    def _limit(self, side: int, z: float) -> tuple[float, Status]:
+    def _limit(self, side: int, z: float, hint: _Point | None = None) -> _Limit:
         """Find where the signed root of the deviance reaches `z`, going one way."""
         top, se = self.top()
         meets_fold = self._meets_fold(side)
         farthest = self.centre if meets_fold else _FAR + (0 if se else 2 * _FAR)
         known, inside, outside = top, 0.0, math.inf
         distance = min(z * se if se else 0.3, 1.0, farthest)
+        if hint is not None:
+            known, distance = hint, abs(hint.position - self.centre)
         for tolerance in (_ROUGH_GAIN, *[_GAIN_TOLERANCE] * _MAX_STEPS):
             point = (
                 self.advance(known, self.centre + side * distance, tolerance) if distance else top
@@ -227,20 +238,29 @@ class Profile:
                 and abs(newton - distance) < 0.05
                 and newton <= farthest
             ):
-                return self.natural(point, self.centre + side * newton), "found"
+                return _Limit(self.natural(point, self.centre + side * newton), "found", point)
             if root < z and distance >= farthest:
-                return self.natural(point, point.position), "bound"
+                return _Limit(self.natural(point, point.position), "bound", point)
             inside, outside = (distance, outside) if root < z else (inside, distance)
             if outside - inside < 1e-6:
-                return self.natural(point, point.position), "found"
+                return _Limit(self.natural(point, point.position), "found", point)
             known = point if root < 2 * z else known
             if not inside < newton < outside:
                 newton = (inside + outside) / 2
             distance = min(newton, ceiling)
-        return math.nan, "unavailable"
+        return _Limit(math.nan, "unavailable", None)
 
-    def interval(self, level: float) -> list[tuple[float, Status]]:
-        """Return the lower and the upper limit, each with its status."""
+    def _hint(self, side: int, z: float, guide: Objective) -> _Point | None:
+        """Return a point near the limit that the objective `guide` would have."""
+        height = evaluate(guide, self._optimum.theta).value
+        optimum = attrs.evolve(self._optimum, log_likelihood=height)
+        return Profile(guide, optimum, self._estimand, self._folded)._limit(side, z).point
+
+    def interval(self, level: float, guide: Objective | None = None) -> list[tuple[float, Status]]:
+        """Return the lower and the upper limit, each with its status.
+
+        `guide` is a quick approximation to a slow objective. The search starts at its limits.
+        """
         z, link = float(ndtri(check_level(level))), LINKS[self._estimand.link]
         if not len(self._involved) or not math.isfinite(self.centre):
             return [(math.nan, "unavailable")] * 2
@@ -250,7 +270,8 @@ class Profile:
         )
         limits = []
         for side, end in zip((-1, 1) if rising else (1, -1), (link.lower, link.upper), strict=True):
-            limit, status = self._limit(side, z)
+            hint = None if guide is None else self._hint(side, z, guide)
+            limit, status, _ = self._limit(side, z, hint)
             meets_fold = self._meets_fold(side)
             limits.append((end if status == "bound" and not meets_fold else limit, status))
         return limits

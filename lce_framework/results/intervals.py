@@ -96,6 +96,15 @@ class Intervals(PointEstimates):
         # A value derived from one parameter has its profile at the same points.
         return remembered(self._roughness.apply(self.objective()), _POINTS_KEPT)
 
+    def _rough_objective(self) -> Objective | None:
+        """A quick approximation to a slow `objective`, which shows a profile where to look."""
+        return None
+
+    @functools.cached_property
+    def _guide(self) -> Objective | None:
+        rough = self._rough_objective()
+        return None if rough is None else remembered(self._roughness.apply(rough), _POINTS_KEPT)
+
     @functools.cached_property
     def _estimates(self) -> dict[tuple[Estimand, str, float], Estimate]:
         return {}
@@ -119,7 +128,7 @@ class Intervals(PointEstimates):
         if not self.converged or self._changes(estimand, self.optimum.confounded):
             return Estimate(value, unit=unit)
         profile = Profile(self._objective, self.optimum, estimand, self.parameters.folded)
-        (lower, lower_status), (upper, upper_status) = profile.interval(level)
+        (lower, lower_status), (upper, upper_status) = profile.interval(level, self._guide)
         if profile.rose > 0.05:
             warn(_LESSER_MAXIMUM, stacklevel=3)
             if _LESSER_MAXIMUM not in self._warnings:

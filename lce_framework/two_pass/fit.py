@@ -34,6 +34,7 @@ from lce_framework.two_pass.likelihood.sectors import Sectors
 from lce_framework.two_pass.likelihood.starting import typical_lag
 from lce_framework.two_pass.likelihood.total import Likelihood, Pairing
 from lce_framework.two_pass.likelihood.traits import TILT
+from lce_framework.two_pass.likelihood.widening import Widened, widen
 
 if TYPE_CHECKING:
     from lce_framework.two_pass.model import Model
@@ -140,18 +141,16 @@ class SurveyFit(Fit):
             return (*super().flags, "ANIMALS TOO FAST")
         return super().flags
 
+    @functools.cached_property
+    def _widened(self) -> Widened:
+        return widen(self.problem, self._likelihood, self.optimum)
+
     def objective(self) -> Objective:
-        # A profile visits faster movement than the estimate's, which needs more distant pairs.
-        if self.model.d_max is not None or not self.exact:
-            return self.parameters.penalty.apply(self._likelihood)
-        se = np.sqrt(np.diag(self.optimum.covariance))
-        steps = self.optimum.covariance / np.where(se > 0, se, 1.0)
-        steps = np.clip(2.5 * np.vstack([steps, -steps]), -1, 1)
-        needed = self.problem.reach(self.optimum.theta + steps, 3 * fitting.TOLERANCE)
-        if needed <= self.d_max:
-            return self.parameters.penalty.apply(self._likelihood)
-        wider = self.problem.likelihood(needed)
-        return self.parameters.penalty.apply(self._likelihood if wider.approximated else wider)
+        return self.parameters.penalty.apply(self._widened.full)
+
+    def _rough_objective(self) -> Objective | None:
+        rough = self._widened.rough
+        return None if rough is None else self.parameters.penalty.apply(rough)
 
     def estimands(self) -> dict[str, Estimand]:
         hidden = (TILT, *TAG_ERRORS)

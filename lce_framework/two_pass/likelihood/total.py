@@ -9,6 +9,7 @@ import numpy as np
 
 from lce_framework.base.arrays import Bools, Floats, totals
 from lce_framework.base.errors import PluginError
+from lce_framework.components.enumerator import PairingSum
 from lce_framework.inference.chain import FEW_COORDINATES, ChainRule
 from lce_framework.inference.derivatives import Expansion
 from lce_framework.two_pass.likelihood.candidates import find_candidates
@@ -23,6 +24,7 @@ from lce_framework.two_pass.likelihood.weights import (
 )
 
 _NUDGE = 2e-5  # The step by which pair probabilities are differentiated.
+_RULED_OUT = -100.0  # A log weight that counts for nothing.
 _NUMBERS_AT_ONCE = 2**22
 _NEARBY = 2e-3  # Points whose coordinates differ by less than this pair the detections alike.
 
@@ -80,10 +82,17 @@ class Likelihood:
 
     def rough(self) -> "Likelihood":
         """Return this likelihood with the enumerator's rough sum, if it offers one."""
-        if (quick := getattr(self.pairing_sum, "rough", None)) is None:
-            return self
+        quick = getattr(self.pairing_sum, "rough", None)
+        return self if quick is None else self._summed_by(quick)
+
+    def within(self, d_max: float) -> "Likelihood":
+        """Return this likelihood without the pairs beyond `d_max`, summed by the same method."""
+        far = np.abs(self.pairs.gap[: self.graph.n_pairs]) > d_max
+        return self._summed_by(lambda weights: self.pairing_sum(np.where(far, _RULED_OUT, weights)))
+
+    def _summed_by(self, pairing_sum: PairingSum) -> "Likelihood":
         twin = copy.copy(self)
-        twin.pairing_sum, twin._latest = quick, None
+        twin.pairing_sum, twin._latest = pairing_sum, None
         return twin
 
     def _log_weights(self, first: Floats, second: Floats, both: Floats) -> Floats:
@@ -217,6 +226,8 @@ class Likelihood:
 
     def steered(self, theta: Floats) -> Expansion:
         """Return the value and gradient with the rough Hessian, for the cost of one full sum."""
+        if not self.is_slow:
+            return self(theta)
         slopes, pairing = self._slopes(theta)
         gradient = slopes @ self._shares(pairing)
         return Expansion(pairing.log_likelihood, gradient, self.rough()(theta).hessian)
