@@ -74,7 +74,7 @@ from lce_framework.two_pass.checks import gap_tests
 from lce_framework.two_pass.likelihood.candidates import neighbours
 from lce_framework.two_pass.likelihood.marks import Mark
 from lce_framework.two_pass.likelihood.sectors import Sectors, default_sector_length
-from lce_framework.two_pass.likelihood.starting import close_pairs
+from lce_framework.two_pass.likelihood.starting import close_pair_spreads
 
 # A plain fit needs none of these, so each is imported when it is first used.
 if TYPE_CHECKING:
@@ -182,7 +182,7 @@ __all__ = [
     "check_choices",
     "check_count",
     "choose_seed",
-    "close_pairs",
+    "close_pair_spreads",
     "compare_counts",
     "default_sector_length",
     "distances_in",

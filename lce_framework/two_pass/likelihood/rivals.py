@@ -14,7 +14,7 @@ from lce_framework.data.survey.survey import Survey
 from lce_framework.two_pass.likelihood.starting import (
     BEYOND_CHANCE,
     Excess,
-    close_pairs,
+    close_pair_spreads,
     typical_lag,
 )
 
@@ -91,11 +91,11 @@ def _second_rate(survey: Survey) -> float:
 
 
 def likely_spreads(survey: Survey, shift: Floats | float) -> list[Excess]:
-    """Return the spread to start from, and then its rivals. `shift` is as for `close_pairs`.
+    """Return the spread to start from, and then its rivals. `shift` is as for `close_pair_spreads`.
 
     When chance neighbours nearly hide the duplicates, any crowd of gaps can make a maximum.
     """
-    likeliest, *rivals = close_pairs(survey, shift=shift)
+    likeliest, *rivals = close_pair_spreads(survey, shift=shift)
     if likeliest.z > BEYOND_CHANCE:
         return [_Gaps(survey, shift, likeliest.spread).refine(likeliest), *rivals]
     # A wider start is costly and seldom right, and a climb can still go there.

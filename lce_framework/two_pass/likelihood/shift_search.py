@@ -9,7 +9,7 @@ from lce_framework.base.arrays import Floats, Ints, expand_ranges
 from lce_framework.inference.parameters import ParameterSet
 from lce_framework.two_pass.likelihood.candidates import neighbours
 from lce_framework.two_pass.likelihood.parts import SHIFT_ACROSS, SHIFT_ALONG
-from lce_framework.two_pass.likelihood.starting import close_pairs, typical_lag, widest_shift
+from lce_framework.two_pass.likelihood.starting import close_pair_spreads, typical_lag, widest_shift
 from lce_framework.two_pass.likelihood.weights import Weights
 
 _MOST_PAIRS = 20_000
@@ -96,7 +96,7 @@ class ShiftSearch:
             columns = self._parameters.columns(SHIFT_ACROSS)
             self.theta[columns] += design.column("half_width").mean() / 4
             return
-        spread = close_pairs(survey, shift=self.along())[0].spread
+        spread = close_pair_spreads(survey, shift=self.along())[0].spread
         first, second, _ = self._pairs(2 * spread)
         one, two = (
             survey.seen(o).across

@@ -51,11 +51,12 @@ def _peaks(z: Floats) -> list[int]:
     return [best, int(rivals.argmax())] if high else [best]
 
 
-def close_pairs(
+def close_pair_spreads(
     survey: Survey, *, labelled: bool = True, shift: Floats | float = 0.0
 ) -> list[Excess]:
-    """Find the distance within which the two observers' detections crowd together most clearly.
+    """List the spreads of the gap between duplicates that close pairs suggest, the clearest first.
 
+    Each has its `spread` in km, the number of `duplicates`, and a score `z` for how clear it is.
     In a dense survey chance can crowd them as clearly at another distance, which then comes second.
     Each radius is compared with the ring around it, so patchy density is not taken for movement.
     Unless the detections are `labelled` with their observers, any two of them count as a pair.

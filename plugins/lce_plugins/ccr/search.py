@@ -10,7 +10,7 @@ import numpy as np
 from lce_framework.toolkit import (
     Floats,
     Optimum,
-    close_pairs,
+    close_pair_spreads,
     jacobian,
     maximise,
     objective_from_values,
@@ -62,7 +62,7 @@ def _starts(palm: Palm, start: Mapping[str, Any]) -> list[Floats]:
         parameters.check_names(start)
     if "sigma" in {*start, *parameters.external}:
         return [point()]
-    best = close_pairs(palm.survey, labelled=palm.rings.labelled)[0]
+    best = close_pair_spreads(palm.survey, labelled=palm.rings.labelled)[0]
     sd = min(best.spread, float(palm.rings.radii.max()))
     if best.z <= _CLEAR:
         return [point(sd), point(sd / 4), point(sd * 3)]
