@@ -12,7 +12,7 @@ from lce_framework.base.counts import check_count
 from lce_framework.data.survey.survey import Survey
 from lce_framework.results.goodness import GoodnessOfFit, compare_counts
 from lce_framework.two_pass.likelihood.candidates import neighbours
-from lce_framework.two_pass.likelihood.fitting import Problem
+from lce_framework.two_pass.likelihood.problem import Problem
 
 _CLASSES = 10
 _WIDER = 5

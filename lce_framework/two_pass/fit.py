@@ -30,6 +30,7 @@ from lce_framework.results.sensitivity import Assumption
 from lce_framework.two_pass import checks, residuals, sizes, slips, tags, text
 from lce_framework.two_pass.assumptions import assumptions
 from lce_framework.two_pass.likelihood import fitting
+from lce_framework.two_pass.likelihood.problem import Problem
 from lce_framework.two_pass.likelihood.sectors import Sectors
 from lce_framework.two_pass.likelihood.starting import typical_lag
 from lce_framework.two_pass.likelihood.total import Likelihood, Pairing
@@ -46,14 +47,14 @@ class SurveyFit(Fit):
 
     model: "Model"
     data: Survey
-    problem: fitting.Problem
+    problem: Problem
 
     title: ClassVar[str] = "Density by latent capture-history enumeration"
     interval_kinds: ClassVar[tuple[str, ...]] = ("profile", "wald", "robust")
     bootstrap_kinds: ClassVar[tuple[str, ...]] = ("parametric", "transect")
 
     @classmethod
-    def of(cls, problem: fitting.Problem, optimum: Optimum, settings: Mapping[str, Any]) -> Self:
+    def of(cls, problem: Problem, optimum: Optimum, settings: Mapping[str, Any]) -> Self:
         """Make the fit of a problem from its optimum."""
         return cls(
             model=problem.model,
@@ -65,7 +66,7 @@ class SurveyFit(Fit):
         )
 
     @classmethod
-    def search(cls, problem: fitting.Problem, start: Mapping[str, Any]) -> Self:
+    def search(cls, problem: Problem, start: Mapping[str, Any]) -> Self:
         """Fit a problem."""
         optimum, likelihood, pairing, loss, _ = fitting.fit(problem, start)
         settings = {
@@ -281,7 +282,7 @@ class SurveyFit(Fit):
             d_max = [self.d_max * factor for factor in (0.25, 0.5, 0.75, 1.0, 1.5)]
         rows = {}
         for each in d_max:
-            problem = fitting.Problem.to_fit(attrs.evolve(self.model, d_max=each), self.data)
+            problem = Problem.to_fit(attrs.evolve(self.model, d_max=each), self.data)
             fit = self.search(problem, {})
             rows[parse_quantity(each, "length", "d_max")] = {
                 **{name: value for name, value in fit.params.items() if name in self.estimands()},

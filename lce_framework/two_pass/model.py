@@ -26,9 +26,9 @@ from lce_framework.inference.optimum import Optimum
 from lce_framework.inference.parameters import Fixed, Parameter, ParameterSet, check_choices
 from lce_framework.results.abundance.density import Region
 from lce_framework.two_pass.fit import SurveyFit
-from lce_framework.two_pass.likelihood import fitting
 from lce_framework.two_pass.likelihood.conditions import Conditions
 from lce_framework.two_pass.likelihood.parts import Parts, parts_for
+from lce_framework.two_pass.likelihood.problem import Problem, evaluate
 from lce_framework.two_pass.likelihood.sectors import Sectors
 from lce_framework.two_pass.likelihood.traits import TILT, Traits, detection_formulas
 
@@ -126,7 +126,7 @@ class Model:
 
     def fit(self, survey: Survey, /, *, start: Mapping[str, Any] | None = None) -> SurveyFit:
         """Estimate the parameters. Starting values come from the data, unless `start` has them."""
-        problem = fitting.Problem.to_fit(self, with_sides(survey, self.sides))
+        problem = Problem.to_fit(self, with_sides(survey, self.sides))
         return self.fit_type.search(problem, start or {}).announce()
 
     def restore(
@@ -134,20 +134,20 @@ class Model:
     ) -> SurveyFit:
         """Rebuild a fit from what was saved."""
         survey = with_sides(survey, self.sides)
-        problem = fitting.Problem.to_fit(self, survey)
+        problem = Problem.to_fit(self, survey)
         if problem.parameters.size < len(optimum.theta):
             # Version 0.1 estimated the movement however short the lag.
             free = {
                 each.name: "~ 1" for each in self.parts.movement.parameters if each.default is None
             }
-            problem = fitting.Problem(self, survey, self.fixed, free | self.formulas, self.fixed_se)
+            problem = Problem(self, survey, self.fixed, free | self.formulas, self.fixed_se)
         return self.fit_type.of(problem, optimum, settings)
 
     def log_likelihood(self, survey: Survey, /, **values: Any) -> float:
         """Evaluate the log-likelihood. The values are as for `simulate`."""
-        problem = fitting.Problem(self, with_sides(survey, self.sides), *self._hold(values))
+        problem = Problem(self, with_sides(survey, self.sides), *self._hold(values))
         theta = point_of(problem.parameters, values)
-        value, approximated = fitting.evaluate(problem, theta)
+        value, approximated = evaluate(problem, theta)
         doubts = problem.movement_warnings(theta)
         if approximated:
             doubts.append(f"This log-likelihood approximates {approximated:.0%} of the detections.")

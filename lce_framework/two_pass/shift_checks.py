@@ -11,9 +11,9 @@ from lce_framework.base.arrays import Bools, Floats, Ints, matrix, totals
 from lce_framework.base.quadrature import gauss_legendre
 from lce_framework.two_pass.checks import FALSE_ALARM
 from lce_framework.two_pass.likelihood.candidates import Candidates
-from lce_framework.two_pass.likelihood.fitting import Problem
 from lce_framework.two_pass.likelihood.line import Detector, along_nodes
 from lce_framework.two_pass.likelihood.mixing import class_mean
+from lce_framework.two_pass.likelihood.problem import Problem
 
 _UNLIKELY = 0.05  # Pairs less probable than this are not examined.
 _MOST_PAIRS = 2_000

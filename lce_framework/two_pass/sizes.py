@@ -11,7 +11,7 @@ from lce_framework.base.arrays import Floats
 from lce_framework.results.abundance.density import Detections, FittedDensity, Region
 from lce_framework.two_pass.checks import FALSE_ALARM
 from lce_framework.two_pass.likelihood.conditions import Conditions
-from lce_framework.two_pass.likelihood.fitting import Problem
+from lce_framework.two_pass.likelihood.problem import Problem
 from lce_framework.two_pass.likelihood.total import Pairing
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 
 from lce_framework.base.arrays import Floats
 from lce_framework.two_pass.checks import FALSE_ALARM
-from lce_framework.two_pass.likelihood.fitting import Problem
+from lce_framework.two_pass.likelihood.problem import Problem
 from lce_framework.two_pass.likelihood.short_lag import ONE_AIRCRAFT
 from lce_framework.two_pass.likelihood.starting import FASTEST_ANIMAL, typical_lag
 

@@ -14,8 +14,8 @@ from lce_framework.components.position_error import (
 from lce_framework.inference.formulas import parse_formula
 from lce_framework.two_pass import checks, residuals, sizes, slips, tags
 from lce_framework.two_pass.likelihood.candidates import Candidates
-from lce_framework.two_pass.likelihood.fitting import TOLERANCE
 from lce_framework.two_pass.likelihood.parts import component_name
+from lce_framework.two_pass.likelihood.problem import TOLERANCE
 from lce_framework.two_pass.likelihood.total import Pairing
 from lce_framework.two_pass.shift_checks import ShiftChecks
 

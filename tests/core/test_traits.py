@@ -17,7 +17,7 @@ from surveys import FLIGHT, quiet_fit, stratified_effort
 import lce_framework as lce
 from lce_framework.cli import main
 from lce_framework.inference import chain
-from lce_framework.two_pass.likelihood.fitting import Problem
+from lce_framework.two_pass.likelihood.problem import Problem
 from lce_plugins import circle_back
 
 SIZES = {"size": {1: 0.5, 2: 0.25, 3: 0.15, 6: 0.1}}

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import lce_framework as lce
 from lce_framework import toolkit as tk
 from lce_framework.inference import chain
-from lce_framework.two_pass.likelihood.fitting import Problem
+from lce_framework.two_pass.likelihood.problem import Problem
 from lce_plugins import binned, mrds
 
 

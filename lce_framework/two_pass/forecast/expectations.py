@@ -12,8 +12,8 @@ from lce_framework.components.states import Strip
 from lce_framework.inference.derivatives import stencil
 from lce_framework.two_pass.forecast.information import Rates, best_weights
 from lce_framework.two_pass.likelihood.candidates import Candidates
-from lce_framework.two_pass.likelihood.fitting import Problem
 from lce_framework.two_pass.likelihood.line import Batch, Detector, expand, width
+from lce_framework.two_pass.likelihood.problem import Problem
 from lce_framework.two_pass.likelihood.refusals import require_usable_shift
 from lce_framework.two_pass.likelihood.weights import PairIntensity
 

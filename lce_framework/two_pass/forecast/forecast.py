@@ -21,8 +21,8 @@ from lce_framework.results.display import plain
 from lce_framework.two_pass.forecast.dives import exponential_bias
 from lce_framework.two_pass.forecast.expectations import Expectations
 from lce_framework.two_pass.forecast.precision import Precision
-from lce_framework.two_pass.likelihood.fitting import Problem
 from lce_framework.two_pass.likelihood.marks import Mark
+from lce_framework.two_pass.likelihood.problem import Problem
 from lce_framework.two_pass.likelihood.refusals import require_symmetry
 from lce_framework.two_pass.likelihood.traits import beyond_effort, detection_formulas
 from lce_framework.two_pass.model import Model, point_of

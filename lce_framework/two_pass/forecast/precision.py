@@ -10,7 +10,7 @@ from lce_framework.components.tagged import TAG_ERRORS
 from lce_framework.inference.derivatives import jacobian
 from lce_framework.inference.links import FOLDED
 from lce_framework.two_pass.forecast.expectations import Expectations
-from lce_framework.two_pass.likelihood.fitting import Problem
+from lce_framework.two_pass.likelihood.problem import Problem
 
 _INSIDE = 0.02  # A probability of 0.9998 as a folded coordinate. At 1 it has no derivative.
 _RIDGE = 1e-7  # Information lent to every coordinate, so that one with none does no harm.

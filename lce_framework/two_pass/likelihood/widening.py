@@ -7,7 +7,7 @@ import numpy as np
 from lce_framework.base.arrays import Floats
 from lce_framework.inference.derivatives import Expansion, Objective
 from lce_framework.inference.optimum import Optimum
-from lce_framework.two_pass.likelihood.fitting import TOLERANCE, Problem
+from lce_framework.two_pass.likelihood.problem import TOLERANCE, Problem
 from lce_framework.two_pass.likelihood.total import Likelihood
 
 
