@@ -78,7 +78,7 @@ def adjustments_and_points() -> None:
             fit.abundance(individuals=True)
         return time.process_time() - started
 
-    ours = min(seconds() for _ in range(2))
+    ours = min(seconds() for _ in range(5))
     print(f"{len(cases)} models with adjustments or points: {ours:.2f} s")
     if time_r("mrds", "cat(0)") is not None:
         theirs = sum(row[peer["FIELDS"].index("cpu_seconds")] for row in peer["run_r"](cases))
