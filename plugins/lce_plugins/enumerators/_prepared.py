@@ -21,6 +21,8 @@ LARGEST_LOG_WEIGHT = 1e5
 # The work, in updates of one state of the sweep, that repays starting a thread.
 BATCH_WORK = 1e7
 MOST_BATCHES = 64
+# Work that needs no thread to hear Ctrl-C. Extreme weights can make it 50 times as slow: 2 s.
+BRIEF_WORK = 2e8
 # How far outside 0 to 1 an approximate probability shows that the approximation has failed.
 WILD = 0.1
 
@@ -87,9 +89,8 @@ class PreparedSum:
     _work: float = attrs.field(init=False)
 
     @_work.default
-    def _longest_work(self) -> float:
-        # At extreme weights belief propagation can take far longer than its usual work.
-        return sum(batch.work for batch in self._batches) * (50 if self.approximated else 1)
+    def _total_work(self) -> float:
+        return sum(batch.work for batch in self._batches)
 
     def __call__(self, log_weights: ArrayLike, /) -> tuple[float, Floats]:
         """Return log Z and its derivative by each log weight: the pair probabilities."""
@@ -142,7 +143,7 @@ class PreparedSum:
         return checked
 
     def _run(self, run: Callable[[Workload, Stop], None], repeats: int) -> None:
-        if self._work * repeats < 2 * BATCH_WORK:
+        if self._work * repeats < (BRIEF_WORK if len(self._batches) == 1 else 2 * BATCH_WORK):
             for batch in self._batches:
                 run(batch, _NEVER_STOP)
             return

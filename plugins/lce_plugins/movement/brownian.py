@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import attrs
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import erfcx, ndtri
 
 from lce_framework import Movement, Parameter
 from lce_framework.toolkit import Floats, Reach, Values, gauss_legendre, passage_time
@@ -59,8 +59,8 @@ class Brownian(Movement):
         spread = values["sigma"] * np.sqrt(passage_time(along, lag, speed))
         if not distance.any():
             return spread / _ROOT_2PI
-        z = -distance / spread
-        return np.asarray(spread * (np.exp(-0.5 * z * z) / _ROOT_2PI + z * ndtr(z)))
+        z = distance / (math.sqrt(2) * spread)
+        return np.asarray(np.exp(-z * z) * (spread / _ROOT_2PI - distance / 2 * erfcx(z)))
 
     def reach(self, values: Values, lag: Floats, speed: Floats, tail: float) -> Reach:
         # The roots of along² = (z sigma)² (lag + along / speed).
