@@ -70,7 +70,8 @@ class Sums:
         elif len(self._later):
             # When few owners have a second entry, it is quicker to add those entries one by one.
             later, values = values.take(self._later, axis=1), values.take(self._first, axis=1)
-            np.add.at(values, (slice(None), self._first.searchsorted(self._later) - 1), later)
+            owner = self._first.searchsorted(self._later) - 1
+            np.add.at(values.swapaxes(0, 1), owner, later.swapaxes(0, 1))
         if len(self._first) == self._size:
             return values
         totals = np.zeros((len(values), self._size, *values.shape[2:]))

@@ -10,7 +10,7 @@ import attrs
 import click
 import numpy as np
 
-from lce_framework.data.sightings.transects import Frequencies
+from lce_framework.base.mappings import Frequencies
 from lce_framework.data.survey.design import Design
 from lce_framework.inference.estimates import COLUMNS
 from lce_framework.results.estimator import Estimator

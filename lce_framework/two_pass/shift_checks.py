@@ -154,8 +154,9 @@ class ShiftChecks:
         )
         # Each side of the strip is cut at `place`, and as far from it as animals go.
         sides = np.empty((2, count, 2, 2))  # The view, the pair, left or right, and the two ends.
-        for view, strip in zip(sides, (site.first, site.second), strict=True):
-            view[:] = matrix([[-strip.half_width, -strip.blind], [strip.blind, strip.half_width]])
+        for own_sides, strip in zip(sides, (site.first, site.second), strict=True):
+            near, edge = strip.blind, strip.half_width
+            own_sides[:] = matrix([[-edge, -near], [near, edge]])
         cuts = (place[..., None] + far[..., None] * _CUTS)[:, :, None]
         ends = np.minimum(np.maximum(cuts, sides[..., :1]), sides[..., 1:])
         lower, upper = ends[..., :-1], ends[..., 1:]

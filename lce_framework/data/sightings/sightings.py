@@ -100,7 +100,7 @@ class Sightings:
     def _changed(self, **changes: Any) -> "Sightings":
         """Return a copy with some of its fields replaced, and without checking them again."""
         copy = object.__new__(Sightings)
-        held = {field.alias: getattr(self, field.name) for field in attrs.fields(Sightings)}
+        held = {str(field.alias): getattr(self, field.name) for field in attrs.fields(Sightings)}
         copy.__attrs_init__(**(held | changes))
         return copy
 

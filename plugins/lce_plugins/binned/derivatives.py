@@ -76,7 +76,8 @@ class Derivatives:
         on_inward, on_outward = np.exp(rule.offsets).T[..., None]
         values = self._process.joint(inward * on_inward, outward * on_outward)
         (inward_twice, by_both), (_, outward_twice) = rule.hessian(values)
-        return _Joint(values[0], *rule.gradient(values), inward_twice, outward_twice, by_both)
+        by_inward, by_outward = rule.gradient(values)
+        return _Joint(values[0], by_inward, by_outward, inward_twice, outward_twice, by_both)
 
     def _carry(self, joint: Floats, vectors: Floats) -> Floats:
         """Return M v and uᵀ M, which multiply observer 1's u and 2's v: `(n, 2, T, Z)`.

@@ -131,7 +131,9 @@ def from_density(
                 f"{{1: 0.7, 0: 0.3}}}}, or --shares {name}=1:0.7,0:0.3."
             )
     detections = detect(model, groups, unit, values, rng)
-    return Sightings(**design.arguments() | {"detections": detections, "distance_unit": unit})
+    arguments = design.arguments()
+    arguments.update(detections=detections, distance_unit=unit)
+    return Sightings(**arguments)
 
 
 def detect(
@@ -196,4 +198,5 @@ def from_fit(
     kept = [name for name, (a, b) in codes.items() if name in covariates(model) or (a == b).all()]
     originals = groups.rows[order[parent]]
     rows = frame[kept].iloc[both_rows(originals, count)]
-    return Sightings(**arguments | {"detections": _detections(rows, recorded, edges)})
+    arguments["detections"] = _detections(rows, recorded, edges)
+    return Sightings(**arguments)

@@ -91,7 +91,7 @@ class Monotone:
 
     def _climb(self, start: Floats) -> _Peak:
         """Maximise over the key's coordinates."""
-        from scipy.optimize import minimize
+        from scipy.optimize import Bounds, minimize
 
         own = self.likelihood.key_columns
         loss, slack = within(lambda t: -self._mean(t), start, own), within(self.slack, start, own)
@@ -108,7 +108,7 @@ class Monotone:
             start[own],
             jac=True,
             method="SLSQP",
-            bounds=np.column_stack([start - self._reach, start + self._reach])[own],
+            bounds=Bounds((start - self._reach)[own], (start + self._reach)[own]),
             constraints=no_rise,
             options={"ftol": 1e-11, "maxiter": 200},
         )

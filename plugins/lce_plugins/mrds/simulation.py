@@ -155,4 +155,6 @@ def _survey(
             block["observer"] = frame["observer"]
         blocks.append(block if design.has_effort else block.drop(columns="transect"))
     detections = pd.concat(blocks, ignore_index=True)
-    return Sightings(**design.arguments() | {"detections": detections, "distance_unit": strip.unit})
+    arguments = design.arguments()
+    arguments.update(detections=detections, distance_unit=strip.unit)
+    return Sightings(**arguments)
