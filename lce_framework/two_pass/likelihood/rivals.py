@@ -20,6 +20,7 @@ from lce_framework.two_pass.likelihood.starting import (
 
 _SAMPLE = 2_000
 _CUT = 4.0  # Standard deviations beyond which a gap counts for nothing.
+_NOTHING = -100.0  # Lower exponents change no sum, and underflow is slow.
 _TIED = 1e-9  # km. A smaller gap is 0, apart from rounding.
 _REFINEMENTS = 4
 _RATIO = 1.2  # Between one spread that is tried and the next.
@@ -45,7 +46,8 @@ class _Gaps:
     def _odds(self, spread: Floats | float) -> Floats:
         """How much likelier each gap is for a duplicate than by chance."""
         peak = 1 / (math.sqrt(2 * math.pi) * self._rate * spread)
-        return np.asarray(peak * np.exp(self._squares * (-0.5 / spread**2)))
+        exponent = np.maximum(self._squares * (-0.5 / spread**2), _NOTHING)
+        return np.asarray(peak * np.exp(exponent))
 
     def refine(self, excess: Excess) -> Excess:
         """Take a few steps of the EM algorithm from a first guess."""

@@ -25,7 +25,7 @@ from lce_framework.two_pass.likelihood.weights import (
 
 _NUDGE = 2e-5  # The step by which pair probabilities are differentiated.
 _RULED_OUT = -100.0  # A log weight that counts for nothing.
-_NUMBERS_AT_ONCE = 2**22
+_NUMBERS_AT_ONCE = 2**17  # So few stay in the processor's cache.
 _NEARBY = 2e-3  # Points whose coordinates differ by less than this pair the detections alike.
 
 
