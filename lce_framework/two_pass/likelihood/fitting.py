@@ -174,11 +174,10 @@ def _search_rival(
     if _leads_to(rival.spread, known) or (rival.or_wider and max(known, default=0) > rival.spread):
         return None
     smooth_sd = searches[0].optimum.smooth_sd
+    movement = problem.conditions.parts.movement_names
     first, likelihood = _start(problem, {}, rival, shifts)
     # The movement is held at first, or it would slide off the peak.
-    first = _approach(
-        problem, first, likelihood, smooth_sd, problem.conditions.parts.movement_names
-    )
+    first = _approach(problem, first, likelihood, smooth_sd, held=movement)
     theta = _approach(problem, first, likelihood, smooth_sd)
     if _leads_to(_spread(problem, theta), known):
         return None

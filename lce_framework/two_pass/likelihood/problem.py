@@ -29,9 +29,9 @@ if TYPE_CHECKING:
 
 TOLERANCE = 1e-3  # The most that widening d_max may add to log L.
 _ROOM = 1.5  # A roomy d_max is this many times what is needed.
-# The crowds within a roomy d_max that are cheap to sum, and that are near an exact sum's limit.
-_FEW, _COSTLY = 8, (24, 60)
-_ROUGH_SHARE = 0.003  # Of duplicates, left out by a rough d_max.
+# Crowds within a roomy d_max: one that is cheap to sum, a costly one, and one past any exact sum.
+_FEW, _COSTLY, _PAST_EXACT = 8, 24, 60
+_ROUGH_LOSS = 0.1  # The duplicates that a rough d_max leaves out.
 
 
 class Problem:
@@ -87,7 +87,7 @@ class Problem:
 
     def is_past_exact(self, theta: Floats) -> bool:
         """Whether somewhere the detections are far too crowded for an exact sum."""
-        return self._crowd(_ROOM * self.reach(theta)) >= _COSTLY[1]
+        return self._crowd(_ROOM * self.reach(theta)) >= _PAST_EXACT
 
     def _crowd(self, d_max: float) -> int:
         """The most candidates that any of observer 1's detections has."""
@@ -97,15 +97,14 @@ class Problem:
     def first_d_max(self, theta: Floats, *, rough: bool = False) -> float:
         """Return the user's d_max, or one that will probably do, with room to spare if cheap.
 
-        Near the limit of an exact sum the cost rises steeply with d_max, so there a `rough` one
-        is only enough to approach the maximum.
+        In a crowd every pair is costly, so a `rough` one is only enough to approach the maximum.
         """
         if self.model.d_max is not None:
             return parse_quantity(self.model.d_max, "length", "d_max")
         roomy = _ROOM * self.reach(theta)
         crowd = self._crowd(roomy)
-        if rough and _COSTLY[0] < crowd < _COSTLY[1]:
-            return self.conditions.reach(theta, _ROUGH_SHARE).along
+        if rough and crowd > _COSTLY:
+            return self.reach(theta, _ROUGH_LOSS)
         return roomy if crowd <= _FEW else roomy / _ROOM
 
     def check_d_max(

@@ -81,7 +81,7 @@ class _Gaps:
                 float(spreads[peak]),
                 float(duplicates[peak]),
                 math.sqrt(2 * gain[peak]),
-                or_wider=peak == len(spreads) - 1,
+                or_wider=bool(peak == len(spreads) - 1),
             )
             for peak in peaks[np.argsort(-gain[peaks])][:_MOST]
         ]
