@@ -98,7 +98,7 @@ def _start(
     if {*problem.model.fixed, *given} & set(parts.movement_names):
         _check_movement(problem, start, lag)
     require_symmetry(problem.conditions, start)
-    likelihood = problem.likelihood(problem.first_d_max(start, rough=True))
+    likelihood = problem.likelihood(problem.first_d_max(start, rough=not excess.or_wider))
     if "density" in parameters.free and not any(name.startswith("density") for name in given):
         animals = len(survey) - min(excess.duplicates, len(survey) / 2)
         expected = likelihood.expected(start)

@@ -102,5 +102,6 @@ def likely_spreads(survey: Survey, shift: Floats | float) -> list[Excess]:
         return [_Gaps(survey, shift, likeliest.spread).refine(likeliest), *rivals]
     # A wider start is costly and seldom right, and a climb can still go there.
     widest = min(_CROWD / _second_rate(survey), _BRISK * typical_lag(survey) + _POSITION_ERRORS)
-    first = attrs.evolve(likeliest, spread=min(likeliest.spread, widest))
-    return [first, *_Gaps(survey, shift, widest).peaks()]
+    if likeliest.spread > widest:
+        likeliest = attrs.evolve(likeliest, spread=widest, or_wider=True)
+    return [likeliest, *_Gaps(survey, shift, widest).peaks()]
