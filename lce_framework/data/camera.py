@@ -218,6 +218,8 @@ def _from_mapping(given: Mapping[str, Any]) -> dict[str, Camera]:
 
 def _camera(settings: Mapping[str, Any]) -> Camera:
     known = attrs.fields_dict(Camera)
+    if "sensor_height" in settings:
+        raise DataError("Camera: leave out sensor_height. It follows from sensor_width and pixels.")
     for key in settings.keys() - known.keys():
         raise DataError(f"Camera: there is no setting '{key}'. {suggest(str(key), known)}")
     if "pixels" not in settings:

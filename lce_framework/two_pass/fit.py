@@ -324,4 +324,4 @@ class SurveyFit(Fit):
         return survey_charts(self)
 
     def own_notes(self) -> list[str]:
-        return text.notes(self)
+        return text.notes(self, self._checked)

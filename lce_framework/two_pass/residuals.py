@@ -70,11 +70,29 @@ class _Dispersion(NamedTuple):
         return self.ratio > _MATERIAL and self.p_value < _FALSE_ALARM
 
 
+def _has_smooth_density(fit: "SurveyFit") -> bool:
+    return any(each.name.startswith("density:") for each in fit.parameters.smooths)
+
+
+def notes(fit: "SurveyFit", rates: Floats) -> list[str]:
+    """Say if the transects differ more than a density without smooths allows."""
+    if fit.sectors is not None or _has_smooth_density(fit) or not fit.converged:
+        return []
+    if len(fit.data.design.transects) < 2:
+        return []
+    found = _Dispersion.of(_by_transect(by_segment(fit, rates)))
+    if not found.too_high:
+        return []
+    return [
+        f"The counts vary {found.ratio:.1f} times as much between transects as chance would give. "
+        "Profile and Wald intervals are then too narrow: report the robust ones (--interval "
+        "robust), or let density vary with covariates or s(x, y)."
+    ]
+
+
 def warnings(fit: "SurveyFit", rates: Floats) -> list[str]:
     """Warn if the counts vary about a smooth density more than the model allows."""
-    if fit.sectors is not None or not any(
-        each.name.startswith("density:") for each in fit.parameters.smooths
-    ):
+    if fit.sectors is not None or not _has_smooth_density(fit):
         return []
     segments = by_segment(fit, rates)
     if (found := _Dispersion.of(_by_transect(segments))).too_high:

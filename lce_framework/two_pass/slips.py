@@ -16,6 +16,7 @@ from lce_framework.two_pass.likelihood.starting import FASTEST_ANIMAL, typical_l
 # Smaller departures bias the estimates too little to matter, however clear they are.
 _MATERIAL_REACH, _MATERIAL_RATIO = 0.9, 1.2
 _MATERIAL_MOVEMENT = 0.25  # As a share of the recorded gap.
+_SELDOM_UP, _LONG_CYCLE = 0.05, 20.0  # A share of the time, and a number of lags.
 
 
 def _pace(problem: Problem, theta: Floats) -> float:
@@ -55,6 +56,21 @@ def fast_animals(problem: Problem, theta: Floats) -> Iterator[str]:
             "error has probably been taken for movement, which biases density high. Check the "
             f"lag and its unit: it was read as {lag:.3g} s. If that is right, give "
             f"position_error. {ONE_AIRCRAFT}"
+        )
+
+
+def seldom_up(problem: Problem, theta: Floats) -> Iterator[str]:
+    """Warn if the fit has animals almost always down, as it does when tau is far too long."""
+    parameters = problem.parameters
+    if "gamma" not in parameters.free or "tau" not in {*parameters.fixed, *parameters.external}:
+        return
+    gamma = float(parameters.group_values(theta, "gamma").max())
+    tau = float(parameters.group_values(theta, "tau").max())
+    if gamma < _SELDOM_UP and tau > _LONG_CYCLE * typical_lag(problem.survey):
+        yield (
+            f"The fitted animals are near the surface only {gamma:.1%} of the time. That follows "
+            f"from a dive cycle of {tau:,.0f} s, and density is nearly proportional to it. Check "
+            "tau and its unit."
         )
 
 

@@ -118,6 +118,7 @@ def warnings(fit: "SurveyFit", pairs: Candidates, pairing: Pairing) -> list[str]
     if fit.converged and fit.identifiable:
         found += checks.clustering_warnings(problem, theta, rates)
         found += ShiftChecks(problem, theta, pairs, pairing.probability).warnings()
+        found += slips.seldom_up(problem, theta)
         found += slips.unequal_strata(problem, rates)
         found += residuals.warnings(fit, rates)
     return [*found, *slips.unused_width(problem), *sizes.unequal_traits(problem)]
@@ -172,7 +173,7 @@ def _of_pairings(fit: "SurveyFit", pairs: Candidates, probability: Floats) -> li
     return found
 
 
-def notes(fit: "SurveyFit") -> list[str]:
+def notes(fit: "SurveyFit", pairing: Pairing) -> list[str]:
     model, design, found = fit.model, fit.data.design, list(fit.data.table.notes)
     found += [note for note in design.table.notes if note not in found]
     if model.dives is not None:
@@ -209,4 +210,4 @@ def notes(fit: "SurveyFit") -> list[str]:
         f"{name} rests on an external estimate, whose standard error the intervals include."
         for name in model.fixed_se
     ]
-    return found + sizes.notes(fit)
+    return found + residuals.notes(fit, pairing.terms.rates[0]) + sizes.notes(fit)

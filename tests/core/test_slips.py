@@ -205,3 +205,22 @@ def test_a_failed_test_of_fit_reaches_the_csv(files):
     table = pd.read_csv("out.csv")
     assert "fails the distances test" in table["message"][0]
     assert set(table["flags"]) == {"SEE WARNINGS"}
+
+
+def test_a_dive_cycle_in_the_wrong_unit():
+    def warned(tau):
+        fit = lce.Model(fixed={"tau": tau}).fit(survey())
+        return any("Check tau and its unit" in each for each in fit.warnings)
+
+    assert warned("110 min")
+    assert not warned("110 s")
+
+
+def test_uneven_transects_get_a_note_that_asks_for_the_robust_interval():
+    def noted(frame):
+        return any("between transects" in each for each in model().fit(survey(frame)).notes)
+
+    frame = detections()
+    thinned = frame["transect"].isin(frame["transect"].unique()[::2]) & (frame["animal"] % 4 > 0)
+    assert noted(frame[~thinned])
+    assert not noted(frame)

@@ -188,6 +188,8 @@ def test_exiftool_poses_and_viame_boxes(tmp_path, yaw, roll):
     )
     files = tmp_path / "viame.csv", tmp_path / "exif.csv"
     assert_is_the_flight(frames.read(*files, cameras=CAMERA))
+    poses.assign(RelativeAltitude=100 / 0.3048).to_csv(tmp_path / "exif.csv", index=False)
+    assert_is_the_flight(frames.read(*files, cameras=CAMERA, unit="ft"))
     with pytest.raises(lce.DataError, match="the camera has 1800 pixels"):
         frames.read(*files, cameras="pixels=1800x1200,diagonal_fov=84")
 

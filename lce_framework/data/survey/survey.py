@@ -307,7 +307,7 @@ def _design(
         raise DataError(
             f"{tables.detections.source}, column 'transect': there are {len(names)} transects but "
             "no effort table. Give one with a row for every transect, including those with no "
-            "detections."
+            "detections. If it is in this same file, name the file again as the effort (--effort)."
         )
     if effort is None and names:
         effort = Table(pd.DataFrame({"transect": names}), "the design")

@@ -18,6 +18,8 @@ from lce_framework.inference.formulas.evaluation import Evaluator
 from lce_framework.inference.formulas.limits import FormulaError, check_size
 from lce_framework.inference.formulas.terms import Formula
 
+_FROM_SEGMENTS = "Lines on the ground get x and y when cut by segment= (--segment 2km). "
+
 
 @attrs.frozen(eq=False)
 class Rows:
@@ -194,9 +196,10 @@ def _covariates(formula: Formula, table: Table, factors: set[str]) -> tuple[pd.D
     columns: dict[str, Any] = {}
     for name in formula.variables:
         if name not in table:
+            usual = _FROM_SEGMENTS if name in ("x", "y") else ""
             problems.add(
                 f"The formula '{formula.text}' uses '{name}', which is no column of "
-                f"{table.source}. {table.remedy_for(name)}"
+                f"{table.source}. {table.remedy_for(name, usual)}"
             )
         elif name in factors:
             columns[name] = table.labels(problems, name)

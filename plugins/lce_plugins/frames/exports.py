@@ -1,6 +1,5 @@
 """What the tables of KAMERA, WISDAM, SeeOtter and exiftool need beyond other column names."""
 
-import attrs
 import numpy as np
 import pandas as pd
 
@@ -28,14 +27,19 @@ def is_see_otter(images: Table) -> bool:
     return images.header_of("latitude1").lower() == "imagecorner1lat"
 
 
+def has_dji_altitude(images: Table) -> bool:
+    """Whether the altitude is DJI's, which is in metres above the take-off."""
+    return images.header_of("altitude").lower() == "relativealtitude"
+
+
 def adapt_images(images: Table, detections: Table) -> Table:
     """Apply the conventions of whichever tool wrote a table of images."""
     if "inspected" in images and "id" in images:
         images = _wisdam_images(images, detections)
     elif is_see_otter(images):
         images = _see_otter_images(images)
-    elif images.header_of("altitude").lower() == "relativealtitude":
-        images = attrs.evolve(images, factors={"altitude": 1e-3, **images.factors}).noting(
+    elif has_dji_altitude(images):
+        images = images.noting(
             f"{images.source}: 'RelativeAltitude' is the height above take-off, and was taken as "
             "that above the ground. An error of 5% in it is one of 10% in density."
         )

@@ -24,6 +24,7 @@ from lce_framework.toolkit import (
     unit_factor,
     with_positions,
 )
+from lce_plugins.frames.exports import has_dji_altitude
 from lce_plugins.frames.layouts import MOST_CORNERS, corner_columns
 
 _RING = re.compile(r"\s*(?:multi)?polygon ?z? ?\(+([^()]+)\)+\s*", re.I)
@@ -77,6 +78,8 @@ class Ground:
             return table.factors[column]
         if self.unit is not None:
             return unit_factor(self.unit, "length", "unit")
+        if column == "altitude" and has_dji_altitude(table):
+            return unit_factor("m", "length", "unit")
         remedy = f"Give unit='m' (--unit m), or name it in the header, as in '{column} (m)'."
         if column != "altitude":
             remedy = (
