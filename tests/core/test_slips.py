@@ -135,9 +135,9 @@ def test_a_doubtful_reading_is_a_warning_of_the_fit_and_not_a_note():
 def test_a_higher_maximum_met_in_profiling_reaches_every_output(monkeypatch, tmp_path):
     interval = Profile.interval
 
-    def rising(self, level):
+    def rising(self, *arguments):
         self.rose = 1.0
-        return interval(self, level)
+        return interval(self, *arguments)
 
     monkeypatch.setattr(Profile, "interval", rising)
     assert "lesser" in model().fit(line()).to_text()
