@@ -41,6 +41,12 @@ class Tally(NamedTuple):
     condition: Ints
     amount: Floats
 
+    def merged(self, *others: Floats) -> tuple["Tally", Ints]:
+        """Add up entries that are alike, in any `others` too. Return one old row for each sum."""
+        chosen, group = distinct(self.unit, self.cell, self.condition, *others)
+        sums = np.bincount(group, self.amount).astype(float)
+        return Tally(self.unit[chosen], self.cell[chosen], self.condition[chosen], sums), chosen
+
 
 class Rings:
     """The number of `pairs` in each cell, and the `area` in km² that was searched for them.
@@ -64,9 +70,9 @@ class Rings:
             area.append(self._measure(views.take(run)))
         self.members = np.hstack(members)
         both = [Tally(*map(np.concatenate, zip(*each, strict=True))) for each in (pairs, area)]
-        self.detector, rows = problem.detector([each.condition for each in both])
+        self.detector, columns = problem.detector([each.condition for each in both])
         self.pairs, self.area = (
-            each._replace(condition=row) for each, row in zip(both, rows, strict=True)
+            each._replace(condition=own) for each, own in zip(both, columns, strict=True)
         )
 
     def _views(self) -> Views:
@@ -100,9 +106,10 @@ class Rings:
         cell = views.first_cell[near] + np.searchsorted(self.edges[1:], distance[near])
         members = np.array([row[anchor], row[other]])
         marks = [mark.log_factor(np.array(0.5), *members) for mark in self._problem.marks]
-        keys = self._unit[anchor], cell, self._condition(seen.look[other], seen.place[other])
-        chosen, group = distinct(*keys, *marks)
-        return Tally(*(key[chosen] for key in keys), np.bincount(group)), members[:, chosen]
+        condition = self._condition(seen.look[other], seen.place[other])
+        every = Tally(self._unit[anchor], cell, condition, np.ones(len(cell)))
+        tally, chosen = every.merged(*marks)
+        return tally, members[:, chosen]
 
     def _measure(self, views: Views) -> Tally:
         """Tally the area of each ring that is in view, by probing it at one place."""
@@ -116,7 +123,5 @@ class Rings:
         place = self._problem.seen.place[views.anchor] + offset
         inside = (looks.outside(views.look, place) <= 0) & (looks.outside(views.frame, place) <= 0)
         views, ring, place = views.take(inside), ring[inside], place[inside]
-        keys = self._unit[views.anchor], views.first_cell + ring, self._condition(views.look, place)
-        chosen, group = distinct(*keys)
-        area = np.bincount(group, np.pi * np.diff(squares)[ring])
-        return Tally(*(key[chosen] for key in keys), area)
+        condition, area = self._condition(views.look, place), np.pi * np.diff(squares)[ring]
+        return Tally(self._unit[views.anchor], views.first_cell + ring, condition, area).merged()[0]
