@@ -8,6 +8,11 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+# pandas and NumPy use these packages if they are there, which may be so on one side only.
+_HIDE_EXTRAS = (
+    "import sys; sys.modules.update(pyarrow=None, Cython=None, charset_normalizer=None)\n"
+)
+
 
 def best_time(function: Callable[[], object], repeats: int = 5) -> float:
     """Return the shortest of several wall-clock times, in seconds."""
@@ -63,7 +68,7 @@ def against_release(task: str, target: float, script: str, *args: object, rounds
 def time_python(python: str, script: str, *args: object) -> float:
     """Run code that prints its seconds last, with the packages that this interpreter has."""
     # -I keeps the working folder and PYTHONPATH, and so this checkout, off the path.
-    command = [python, "-I", "-c", script, *map(str, args)]
+    command = [python, "-I", "-c", _HIDE_EXTRAS + script, *map(str, args)]
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(f"{python} failed:\n{done.stderr}")

@@ -30,10 +30,8 @@ timer = timeit.Timer(task, timer=time.process_time, globals=globals())
 print(min(timer.repeat(repeats, number=1)))
 """
 
-# pandas and NumPy import these packages if they are there, which may be so on one side only.
 DEMO = """
-import sys, time
-sys.modules.update(pyarrow=None, Cython=None, charset_normalizer=None)
+import time
 from lce_framework.cli import main
 main(["demo"], standalone_mode=False)
 print(time.process_time())

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from peers import against_release
 
-REPLICATES = 2
+REPLICATES = 6
 STUDY = """
 import sys, time
 from concurrent.futures import ThreadPoolExecutor
