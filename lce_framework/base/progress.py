@@ -19,6 +19,7 @@ class _Search:
     def __init__(self) -> None:
         self.started, self.last_active = 0.0, -math.inf
         self.steps, self.width = 0, 0
+        self.climbs = 0  # Those that are under way, and are watched.
 
     def resume(self) -> None:
         if monotonic() - self.last_active > _PAUSE:
@@ -61,13 +62,15 @@ def search_progress() -> Iterator[None]:
         yield
         return
     _search.resume()
+    _search.climbs += 1
     try:
         yield
     finally:
+        _search.climbs -= 1
         _search.pause()
 
 
 def step_taken() -> None:
     """Count a step of a climb, and show it if the search has run for long."""
-    if _is_watched():
+    if _search.climbs and _is_watched():
         _search.step()

@@ -69,16 +69,21 @@ class Stencil:
 stencil = functools.cache(Stencil)
 
 
+def _at_each(function: Callable[[Floats], Floats], points: Floats) -> Floats:
+    """Call a function, which may give a single row if it is the same at every point."""
+    values = np.asarray(function(points))
+    shape = len(points), *values.shape[1:]
+    return values if values.shape == shape else np.broadcast_to(values, shape)
+
+
 def jacobian(function: Callable[[Floats], Floats], theta: Floats) -> tuple[Floats, Floats]:
     """Return a function's value `(...)` and derivatives `(..., k)` at `theta`.
 
     `function` maps points of shape `(n, k)` to values of shape `(n, ...)`.
     """
     rule = stencil(len(theta))
-    points = theta + rule.single
-    values = np.asarray(function(points))
-    values = np.broadcast_to(values, (len(points), *values.shape[1:]))
-    return values[0], np.moveaxis(rule.gradient(values), 0, -1)
+    values = _at_each(function, theta + rule.single)
+    return values[0], rule.gradient(values).transpose(*range(1, values.ndim), 0)
 
 
 def objective_from_values(function: Callable[[Floats], Floats]) -> Objective:
@@ -86,7 +91,7 @@ def objective_from_values(function: Callable[[Floats], Floats]) -> Objective:
 
     def objective(theta: Floats) -> Expansion:
         rule = stencil(len(theta))
-        values = np.broadcast_to(function(theta + rule.offsets), len(rule.offsets))
+        values = _at_each(function, theta + rule.offsets)
         return Expansion(float(values[0]), rule.gradient(values), rule.hessian(values))
 
     return objective

@@ -1,6 +1,7 @@
 """Newton's method with a trust region."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ _MAX_RADIUS = 4.0
 # Below this promised gain, rounding and quadrature error can hide a true improvement.
 _NOISE = 2e-3
 _NEAR, _UNCHECKED = 0.2, 0.5  # The gain that an approach may leave, and its longest last step.
+_SAME_HEIGHT, _BESIDE = 0.1, 0.2  # In log L, and in the coordinates.
 _NEAR_FOLD = 1e-3  # Nearer to 0, a folded coordinate's effects on the others are lost in rounding.
 
 
@@ -48,11 +50,17 @@ def evaluate(objective: Objective, theta: Floats) -> Expansion:
 
 @search_progress()
 def climb(
-    objective: Objective, theta: Floats, *, tolerance: float = 1e-6, folded: Bools | None = None
+    objective: Objective,
+    theta: Floats,
+    *,
+    tolerance: float = 1e-6,
+    folded: Bools | None = None,
+    known: Sequence[Summit] = (),
 ) -> Summit:
     """Climb until Newton's step promises to gain less than `tolerance`.
 
-    It takes fewer steps if it is told which coordinates are `folded` probabilities.
+    It takes fewer steps if it is told which coordinates are `folded` probabilities. If it
+    comes beside a `known` summit, it returns that one.
     """
     here, radius = evaluate(objective, theta), 1.0
     for _ in range(_MAX_ITERATIONS):
@@ -69,8 +77,11 @@ def climb(
         move = _bounded_step(slope, curvature, radius)
         promised = float(move @ (slope - curvature * move / 2))
         candidate = theta + axes @ move
-        if folded is not None:
+        if folded is not None and np.count_nonzero(folded):
             candidate += _bend(theta, candidate, here.hessian, folded)
+        for summit in known:
+            if _leads_to(summit, candidate, here.value + promised):
+                return summit
         try:
             trial = evaluate(objective, candidate)
         except EnumerationError:  # A step too far can give weights that no pairing sum can take.
@@ -84,6 +95,15 @@ def climb(
         elif gain > promised * 3 / 4:
             radius = min(max(radius, 2 * length), _MAX_RADIUS)
     return Summit(theta, here, np.zeros_like(theta), False)
+
+
+def _leads_to(summit: Summit, candidate: Floats, promised: float) -> bool:
+    """Whether a step ends beside a summit, and promises about that summit's height."""
+    if not summit.converged or abs(promised - summit.value) > _SAME_HEIGHT:
+        return False
+    apart = candidate - summit.theta
+    drop = -float(apart @ summit.expansion.hessian @ apart) / 2
+    return drop < _SAME_HEIGHT and float(apart @ apart) < _BESIDE**2
 
 
 def approach(objective: Objective, theta: Floats, folded: Bools, held: Bools) -> Floats:

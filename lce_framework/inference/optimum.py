@@ -98,7 +98,9 @@ def _highest(
     objective: Objective, starts: Iterable[Floats], folded: Bools
 ) -> tuple[Summit, tuple[float, ...]]:
     """Return the best summit, and the log-likelihoods of the lower ones."""
-    summits = [climb(objective, start, folded=folded) for start in starts]
+    summits: list[Summit] = []
+    for start in starts:
+        summits.append(climb(objective, start, folded=folded, known=summits))
     best = max(summits, key=_merit)
     if _merit(best) == -math.inf:
         raise ModelError(

@@ -30,3 +30,18 @@ def test_a_climb_that_knows_the_folded_coordinates_follows_their_ridge(log_p):
         assert [density, np.log(np.cosh(u))] == pytest.approx([max(-log_p, 0)] * 2, abs=1e-4)
         steps.append(len(visited))
     assert steps[1] < steps[0]
+
+
+def test_a_climb_stops_beside_a_known_summit_but_not_beside_another_of_equal_height():
+    visited = []
+
+    def twin_peaks(points):
+        visited.append(points[0])
+        return -20 * (points[:, 0] ** 2 - 1) ** 2
+
+    objective = objective_from_values(twin_peaks)
+    right = climb(objective, np.array([1.6]))
+    alone = len(visited)
+    assert climb(objective, np.array([1.6]), known=[right]) is right
+    assert len(visited) - alone < alone
+    assert climb(objective, np.array([-1.6]), known=[right]).theta == pytest.approx([-1], abs=1e-3)
