@@ -64,13 +64,13 @@ SCENARIOS = {
     "herds, ignored 4 m": Scenario(DRONE, TIGHT, {}, (), 40),
     "tau free": Scenario(TWO_CAMERAS, SEA, FREE_TAU, ("honest",), 100),
     "three cameras": Scenario(flights.in_file(400, 60, 50, [0, 20, 150]), SEA, FREE_TAU),
-    "false, known": Scenario(DRONE, LAND | {"false": 10}, {"false_positives": 10}, (), 100),
+    "false, known": Scenario(DRONE, LAND | {"false": 10}, {"false_positives": 10}, ()),
     "false, estimated": Scenario(
-        DRONE, LAND | {"false": 10}, {"formulas": {"false_positives": "~ 1"}}, (), 100
+        DRONE, LAND | {"false": 10}, {"formulas": {"false_positives": "~ 1"}}, (), 50
     ),
-    "false, ignored": Scenario(DRONE, LAND | {"false": 10}, {}, (), 100),
+    "false, ignored": Scenario(DRONE, LAND | {"false": 10}, {}, (), 50),
     "rocks": Scenario(
-        DRONE, LAND | {"rocks": 20}, {"formulas": {"false_positives": "~ 1"}}, (), 100
+        DRONE, LAND | {"rocks": 20}, {"formulas": {"false_positives": "~ 1"}}, (), 50
     ),
 }
 
