@@ -324,4 +324,12 @@ class SurveyFit(Fit):
         return survey_charts(self)
 
     def own_notes(self) -> list[str]:
-        return text.notes(self, self._checked)
+        found = text.notes(self, self._checked)
+        widened = vars(self).get("_widened")  # It is there once a profile has needed it.
+        if self.exact and widened is not None and widened.approximates:
+            found.append(
+                "The estimates are exact, but profile intervals are approximate: they need more "
+                "distant pairs, which are too crowded to sum exactly. That matters mainly for "
+                "the upper limit of sigma. Wald intervals (--interval wald) use the exact sum."
+            )
+        return found

@@ -95,6 +95,15 @@ def test_a_profile_has_its_distant_pairs_even_if_they_must_be_approximated(weak,
 
 
 @pytest.mark.filterwarnings("ignore::lce_framework.LCEWarning")
+def test_an_exact_fit_says_so_if_its_profiles_are_approximate(weak):
+    fit = lce.Model(fixed=TAU, enumerator=Modest(len(weak.pairs()))).fit(weak.data)
+    assert fit.exact
+    assert "intervals are approximate" in " ".join(str(fit).split())
+    assert any("intervals are approximate" in note for note in fit.to_dict()["notes"])
+    assert not any("intervals are approximate" in note for note in weak.to_dict()["notes"])
+
+
+@pytest.mark.filterwarnings("ignore::lce_framework.LCEWarning")
 def test_pairs_that_add_nothing_are_left_out_if_that_makes_a_fit_exact(weak):
     fit = lce.Model(fixed=TAU, enumerator=Modest(len(weak.pairs()) - 1)).fit(weak.data)
     assert fit.exact

@@ -16,6 +16,8 @@ class Widened(NamedTuple):
 
     full: Objective
     rough: Objective | None
+    #: Whether `full` approximates what the distant pairs add to the fit's own sum.
+    approximates: bool = False
 
     @classmethod
     def of(cls, likelihood: Likelihood) -> "Widened":
@@ -49,4 +51,4 @@ def widen(problem: Problem, own: Likelihood, optimum: Optimum) -> Widened:
             exact.hessian + more.hessian - fewer.hessian,
         )
 
-    return Widened(with_distant_pairs, wide if own.is_slow else None)
+    return Widened(with_distant_pairs, wide if own.is_slow else None, approximates=True)
