@@ -9,6 +9,7 @@ import functools
 import json
 import runpy
 import time
+import warnings
 from pathlib import Path
 
 from peers import best_time, reference_file, time_r, verdict
@@ -89,6 +90,7 @@ def adjustments_and_points() -> None:
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", lce.LCEWarning)
     adjustments_and_points()
     path = reference_file("golftees.csv")
     if path is None:
