@@ -16,12 +16,18 @@ from lce_framework.data.inspection import inspect_file, inspect_flight
 from lce_framework.results.text import format_table
 from lce_framework.two_pass import tags
 
+_TRANSECT = click.option(
+    "--transect",
+    type=click.Choice(["line", "point"]),
+    help="At points, effort is a count of visits.  [default: line]",
+)
+
 
 @click.command("check")
 @options.FILE
 @options.option_group("design", dict, *options.DESIGN, options.TRUNCATE)
 @options.option_group("flight", dict, *options.FLIGHT)
-@options.option_group("matched", dict, *options.SIGHTINGS)
+@options.option_group("matched", dict, *options.SIGHTINGS, _TRANSECT)
 @options.option_group("tags", dict, *record_options())
 @options.option_group("reading", dict, *options.READING)
 @click.option("--plot", type=OutputPath(Path), help="Draw a dive record's memory in this SVG file.")

@@ -161,7 +161,9 @@ def _inspect_sightings(found: Inspection, options: dict[str, Any]) -> None:
     found.summary = [line for line in str(sightings).splitlines() if line not in sightings.notes]
     if sightings.has_effort:
         transects = sightings.transects
-        found.effort_km, found.transects = float(transects["length"].sum()), len(transects)
+        found.transects = len(transects)
+        if sightings.transect == "line":
+            found.effort_km = float(transects["length"].sum())
         names = transects["transect"]
         if len(sightings.strata) > 1:
             names = transects["stratum"] + "/" + names

@@ -211,6 +211,11 @@ class Table:
                 )
             names[name] = header
             where = f"{self.source}, column '{header}'"
+            if unit is not None and name == "effort" and find_unit(unit, "time"):
+                raise DataError(
+                    f"{where}: effort cannot have a unit of time. For a cue count at points, take "
+                    f"the unit out of the header, and give a cue_rate per {unit}."
+                )
             if unit is not None:
                 factors[name] = unit_factor(unit, known[name], where)
             if header in units and known.get(name, "number") != "number":

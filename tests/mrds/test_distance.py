@@ -257,3 +257,64 @@ def test_an_lce_fit_gives_g0_on_the_command_line(tmp_path):
     assert tables["multipliers"]["cue_rate"]["se"] == 0.1
     expected = CASES[16]["mrds"]["estimate"] / 2 / gamma.estimate
     assert tables["abundance"]["Total"]["estimate"] == pytest.approx(expected, rel=0.005)
+
+
+def test_labels_that_are_numbers_are_ordered_by_value(data):
+    assert list(in_label_order(["0.5", "-10", "0.25", "-2"])) == [1, 3, 2, 0]
+    fit = attrs.evolve(DS, encounter="O2").fit(data["lines"])
+    assert any("in the order of their labels, which begins" in note for note in fit.notes)
+
+
+@pytest.mark.parametrize(
+    "choices", [{"key": "hazard_rate"}, {"adjustment": "cosine", "orders": [2]}]
+)
+def test_the_lower_limit_of_detection_does_not_fall_towards_the_line(choices, data):
+    fit, x = attrs.evolve(DS, **choices).fit(data["lines"]), np.linspace(0, 0.02, 21)
+    curve = fit.detection_probability(x)
+    assert curve["lower"].iloc[0] == pytest.approx(1)
+    assert (np.diff(curve["lower"]) < 1e-9).all()
+    predicted = fit.predict(pd.DataFrame({"distance": x}))
+    assert predicted["lower"].to_numpy() == pytest.approx(curve["lower"].to_numpy(), abs=1e-3)
+
+
+def test_an_adjusted_fit_lists_its_orders_and_no_profile_plot(data):
+    fit = attrs.evolve(DS, adjustment="cosine", orders=[2]).fit(data["lines"])
+    assert list(fit.to_dict()["orders"]) == [2]
+    assert "profile" not in fit.charts()
+
+
+@pytest.mark.parametrize(
+    ("choices", "message"),
+    [
+        ({"multipliers": {"dung_rate": 25, "decay_time": 1 / 160}}, "upside down"),
+        ({"multipliers": {"dung_rate": 1 / 25, "decay_time": 160}}, "upside down"),
+        ({"multipliers": {"availability": (0.05, 0.6)}}, "not swapped"),
+        ({"multipliers": {"sampling_fraction": 0.5}, "sides": 1}, "reduces it again"),
+        ({"multipliers": {"cue_rate": 1, "dung_rate": 25, "decay_time": 160}}, "both cue_rate"),
+    ],
+)
+def test_a_doubtful_multiplier_warns(choices, message, data):
+    with pytest.warns(lce.LCEWarning, match=message):
+        attrs.evolve(DS, **choices).fit(data["lines"])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [({"Cue.rate": 0.8}, "'Cue.rate' was not used"), ({"Effort": 7.5}, "not whole numbers")],
+)
+def test_a_cue_count_warns_until_it_has_its_rate(change, message):
+    table = pd.read_csv(PEER / "points.csv").assign(**change)
+    cues = lce.Sightings(table, transect="point", **UNITS)
+    with pytest.warns(lce.LCEWarning, match=message):
+        DS.fit(cues)
+    assert not attrs.evolve(DS, multipliers={"cue_rate": 0.8}).fit(cues).warnings
+
+
+def test_points_can_be_checked_and_minutes_get_a_remedy(tmp_path):
+    flags = ["--transect", "point", "--distance-unit", "km", "--area-unit", "km2", "--json"]
+    found = json.loads(CliRunner().invoke(main, ["check", str(PEER / "points.csv"), *flags]).stdout)
+    assert found["ok"]
+    assert found["effort_km"] is None
+    minutes = pd.read_csv(PEER / "points.csv").rename(columns={"Effort": "Effort (min)"})
+    with pytest.raises(lce.DataError, match="cue_rate per min"):
+        lce.Sightings(minutes, transect="point", **UNITS)

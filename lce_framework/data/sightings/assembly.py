@@ -14,7 +14,7 @@ from lce_framework.data.magnitudes import doubt_sizes
 from lce_framework.data.sightings import bands
 from lce_framework.data.sightings import records as rules
 from lce_framework.data.sightings.effort import agreed_unit, collect_effort
-from lce_framework.data.sightings.headers import BINS, STANDARD, Tables
+from lce_framework.data.sightings.headers import BINS, STANDARD, USUAL, Tables, spelt_as
 from lce_framework.data.sightings.pairing import Histories, MatchedRows, check_objects, pair_rows
 from lce_framework.data.sightings.plausibility import doubt_distances, doubt_unused
 from lce_framework.files.table import Problems, Table
@@ -76,6 +76,8 @@ def assemble(
     covariates = [name for name in table.frame.columns if name not in STANDARD]
     if histories is not None:
         covariates = [name for name in covariates if name not in histories.headers]
+    if "visit" in tables.roles.chosen:  # The user has settled what a column of visits means.
+        covariates = [name for name in covariates if name not in spelt_as(table, USUAL["visit"])]
     notes += rules.doubt_empty(table, effort.searches, empty, covariates)
     notes += doubt_sizes(origin, records["size"].to_numpy(dtype=float))
     notes += doubt_unused(tables)

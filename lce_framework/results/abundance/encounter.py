@@ -4,6 +4,7 @@ Each takes the sums `(rows, k)` and the efforts `(k,)` of a stratum's two or mor
 returns residuals `(rows, k)`, whose squares add up to the variance of each row's total.
 """
 
+import contextlib
 import re
 from collections.abc import Callable, Iterable
 
@@ -44,6 +45,12 @@ ENCOUNTERS: dict[str, Callable[[Floats, Floats], Floats]] = {
 
 
 def in_label_order(labels: Iterable[str]) -> Ints:
-    """Return the order that sorts labels, with their digits read as numbers: T2 before T10."""
+    """Return the order that sorts labels, with their digits read as numbers: T2 before T10.
+
+    Labels that are all numbers, such as coordinates, are sorted by value.
+    """
+    labels = list(labels)
+    with contextlib.suppress(ValueError):
+        return np.argsort(np.array(labels, dtype=float), kind="stable")
     keys = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), label) for label in labels]
     return np.argsort(keys, kind="stable")

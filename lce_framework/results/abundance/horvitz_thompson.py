@@ -107,7 +107,7 @@ class HorvitzThompson(Population):
         return totals(self.lines.row, np.ones(len(self.length)), len(self.lines.labels))
 
     @functools.cached_property
-    def _neighbours(self) -> list[Ints]:
+    def neighbours(self) -> list[Ints]:
         """Each stratum's rows in `data.transects`, in the order of their labels."""
         order = in_label_order(self.data.transects["transect"].tolist())
         return [order[self.lines.row[order] == index] for index in range(len(self.lines.labels))]
@@ -173,7 +173,7 @@ class HorvitzThompson(Population):
         """
         sums = split.cross(values, self.transect, len(self.length))
         found = np.zeros(sums.shape)
-        for own in self._neighbours:
+        for own in self.neighbours:
             if len(own) > 1:
                 found[:, own] = ENCOUNTERS[self.encounter](sums[:, own], self.length[own])
         return found

@@ -35,6 +35,7 @@ from lce_plugins.mrds.likelihood import Likelihood
 from lce_plugins.mrds.methods import Observer
 from lce_plugins.mrds.monotone import Monotone
 from lce_plugins.mrds.multipliers import Multipliers, multipliers_of, redrawn
+from lce_plugins.mrds.shoulder import limits_near_one
 from lce_plugins.mrds.strip import Strip
 
 if TYPE_CHECKING:
@@ -128,6 +129,23 @@ class MRDSFit(Fit):
             return super().predictor(parameter, table)
         return Estimand(self.likelihood.curves.on_rows(table), "logit")
 
+    def predict(
+        self,
+        table: Any,
+        parameter: str | None = None,
+        *,
+        interval: str | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        found = super().predict(table, parameter, interval=interval, level=level)
+        is_key = parameter in (None, "detection") and not self.likelihood.curves.method.histories
+        if not is_key or interval == "profile":
+            return found
+        curve = self.predictor("detection", Table.of(table, "the table to predict")).function
+        optimum, df = self.uncertainty(interval or "wald")
+        columns = {name: found[name].to_numpy() for name in ("estimate", "se", "lower", "upper")}
+        return found.assign(**limits_near_one(curve, columns, optimum, level, df))
+
     @property
     def exact(self) -> bool:
         return bool(self.settings["error"] <= 100 * search.TOLERANCE)
@@ -181,9 +199,10 @@ class MRDSFit(Fit):
         strip = self.announce().likelihood.sample.strip
         x = distances_in(distances, strip.unit, "distances")
         average = at_distances(self.likelihood, x, observer, covariates or {})
-        found = average.widen(
-            wald(average, "logit", self.optimum, level), self.optimum.theta, level
-        )
+        found = wald(average, "logit", self.optimum, level)
+        if not self.likelihood.curves.method.histories:
+            found |= limits_near_one(average, found, self.optimum, level)
+        found = average.widen(found, self.optimum.theta, level)
         return pd.DataFrame(found, index=pd.Index(x, name=f"distance ({strip.unit})"))
 
     # Abundance.
@@ -290,7 +309,11 @@ class MRDSFit(Fit):
         return {**kind, **self.likelihood.sample.fingerprint(curves.km)}
 
     def to_dict(self, *, interval: str | None = None, level: float = 0.95) -> dict[str, Any]:
-        own = {"objects": text.object_counts(self), "distance_unit": self.data.distance_unit}
+        own = {
+            "objects": text.object_counts(self),
+            "distance_unit": self.data.distance_unit,
+            "orders": self.orders,
+        }
         return super().to_dict(interval=interval, level=level) | own
 
     def describe(self) -> dict[str, str]:
@@ -304,6 +327,12 @@ class MRDSFit(Fit):
 
     def own_notes(self) -> list[str]:
         return text.notes(self, self._abundance)
+
+    def charts(self) -> dict[str, Callable[..., Chart]]:
+        found = super().charts()
+        if self.orders:  # An adjusted curve has no profile.
+            found.pop("profile", None)
+        return found
 
     def own_charts(self) -> dict[str, Callable[..., Chart]]:
         return {"detection": functools.partial(detection_chart, self)}

@@ -34,7 +34,7 @@ def _value_and_error(name: str, given: Any) -> tuple[float, float]:
             raise ModelError(f"The estimate of {name} has no standard error. Give (value, se).")
         given = given.estimate, given.se
     pair = given if isinstance(given, list | tuple) else (given, 0.0)
-    if len(pair) != 2:
+    if len(pair) != 2 or isinstance(given, Mapping) or np.ndim(pair[0]):
         raise ModelError(f"Give the multiplier {name} as a number or as (value, se), not {given}.")
     value, se = (parse_quantity(each, "number", name) for each in pair)
     if value <= 0 or se < 0:

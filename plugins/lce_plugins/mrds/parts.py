@@ -112,6 +112,8 @@ def _chosen(model: "Model", name: str) -> bool:
 
 def _key(model: "Model") -> Detection:
     key: Any = DEFAULTS["key"] if model.key is None else model.key
+    if key in ("unif", "uniform"):
+        raise ModelError(f"The flat key that R calls '{key}' is 'strip' here. Give that name.")
     if isinstance(key, str):
         key = (model.registry or installed()).create("detection", key)
     if not hasattr(key, "probability") or getattr(key, "columns", None):

@@ -9,6 +9,7 @@ from lce_framework.toolkit import ValueName
 from lce_plugins.mrds.abundance import ENCOUNTERS, VARIANCES, Abundance
 from lce_plugins.mrds.methods import MARK_RECAPTURE
 from lce_plugins.mrds.monotone import Monotone
+from lce_plugins.mrds.plausibility import multiplier_warnings
 
 if TYPE_CHECKING:
     from lce_plugins.mrds.fit import MRDSFit
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 _FEW_IN_LEVEL, _FEW_DUPLICATES, _FEW_OBJECTS = 5, 10, 20
 _TINY_P = 0.02
 _STEP_SHAPE = 50
+_LABELS_SHOWN = 5
 
 
 def _key_name(fit: "MRDSFit") -> str:
@@ -140,7 +142,7 @@ def methods(fit: "MRDSFit") -> tuple[str, list[str]]:
 def warnings(fit: "MRDSFit", abundance: Abundance) -> list[str]:
     """Return this model's own reasons to distrust a fit."""
     found = [*fit.data.warnings, *_sparse_levels(fit), *_strip_warnings(fit)]
-    found += _multiplier_warnings(fit)
+    found += multiplier_warnings(fit)
     sample, method = fit.likelihood.sample, fit.likelihood.curves.method
     if not method.histories and fit.data.observer_note and not sample.counted.all():
         found.append(
@@ -184,21 +186,6 @@ def warnings(fit: "MRDSFit", abundance: Abundance) -> list[str]:
     return found
 
 
-def _multiplier_warnings(fit: "MRDSFit") -> list[str]:
-    found = [] if fit.model.dives is None else list(fit.model.dives.warnings)
-    if "g0" in fit.multipliers and fit.likelihood.curves.method.histories:
-        found.append(
-            "The two observers already estimate p(0), so g0 corrects twice for what they miss. "
-            "Use method='ds', or give only the availability."
-        )
-    if {"g0", "availability"} <= fit.multipliers.keys():
-        found.append(
-            "Abundance is divided by both g0 and availability. A g0 from an LCE or circle-back "
-            "fit already allows for diving: if this one does, leave out the availability."
-        )
-    return found
-
-
 def _sparse_levels(fit: "MRDSFit") -> list[str]:
     likelihood, found = fit.likelihood, []
     sample, curves = likelihood.sample, likelihood.curves
@@ -239,6 +226,8 @@ def _strip_warnings(fit: "MRDSFit") -> list[str]:
             f"Nothing was seen between {strip.left:g} and {nearest:g} {unit}. If that is a blind "
             "strip, give its edge as left (--left), or abundance will be too low."
         )
+        if not strip.radial:
+            found[-1] += " If the distances are from points, give --transect point instead."
     if (zeros := int((sample.distance == 0).sum())) > max(5, len(sample.distance) / 10):
         found.append(
             f"{zeros} distances are exactly 0. Such rounding can inflate abundance; use bins."
@@ -289,9 +278,17 @@ def notes(fit: "MRDSFit", abundance: Abundance) -> list[str]:
         )
     if not data.has_effort:
         return found
+    if abundance.encounter in ("S2", "O2"):
+        labels = data.transects["transect"].to_numpy()[max(abundance.neighbours, key=len)]
+        found.append(
+            f"{abundance.encounter} takes the transects to lie side by side in the order of their "
+            f"labels, which begins {', '.join(labels[:_LABELS_SHOWN])}. If not, number them."
+        )
+    # Repeated visits to a point cover the same ground.
+    covered = abundance.width * abundance.transects if strip.radial else abundance.covered_area
     if data.strata["area"].isna().any():
         found.append("The data give no areas, so abundance is that of the covered strips.")
-    elif (abundance.covered_area > 1.01 * abundance.area).any():
+    elif (covered > 1.01 * abundance.area).any():
         found.append("The strips cover more than a stratum's area. If not meant, check the units.")
     if empty := [
         name for name, n in zip(abundance.strata.labels, abundance.objects, strict=True) if not n
