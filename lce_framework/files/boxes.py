@@ -99,6 +99,7 @@ def _of_classes(table: Table, classes: str | Sequence[object] | None) -> Table:
             faults.append(f"{table.where(labels == other)} left out: {alike}")
     note = f"{table.source}: {(~kept).sum()} of {len(table)} rows were left out as other classes"
     note += "." if kept.all() else f" ({_tally(labels[~kept])})."
+    note += f" The estimates are for {', '.join(wanted)}."
     return table.take(kept).noting(*map(Doubt, faults), note)
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 import lce_framework as lce
 from lce_framework.toolkit import Chart, Layer, check_count
 from lce_plugins.frames.likelihood import Division, Likelihood
+from lce_plugins.frames.reading import stem
 
 _FAINTEST = 0.02  # The least probability of a link that is drawn.
 
@@ -19,6 +20,8 @@ def frames_chart(
     count = check_count("count", count, 1, 10**7)
     names = problem.photos.images.frame["image"].astype(str).to_numpy()[looks.image]
     chosen = np.bincount(seen.look) if image is None else names == str(image)
+    if not chosen.any():
+        chosen = np.array([stem(name) == stem(str(image)) for name in names])
     if not chosen.any():
         raise lce.ModelError(f"There is no image '{image}'. The first is '{names[0]}'.")
     first = max(int(chosen.argmax()) - count // 2, 0)

@@ -15,8 +15,8 @@ from lce_plugins.frames.terms import Intensities, pairs_within
 
 _REACH = 3.0  # Standard deviations within which two detections are close.
 _GEOMETRY = (
-    "A wrong geometry of the camera does this too: check the footprint's size, the altitude, and "
-    "whether the field of view is the horizontal or the diagonal one."
+    "A wrong geometry of the camera does this too: check the footprint's size, the altitude, the "
+    "heading, and whether the field of view is the horizontal or the diagonal one."
 )
 _FAILURES = {
     "gaps": "Close detections do not follow the fitted movement, so density may be biased. "

@@ -16,7 +16,8 @@ def _read(*, detections: list[str], images: list[str], check: bool, **options: A
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LCEWarning)  # They are printed with the rest.
         photos = read(detections, images or None, **options)
-    click.echo(f"{photos}\nNo problems found.")
+    verdict = "No errors, but see the warnings." if photos.warnings else "No problems found."
+    click.echo(f"{photos}\n{verdict}")
     click.get_current_context().exit()
 
 
@@ -31,7 +32,11 @@ photos_input = option_group(
     click.option("--unit", help="Of plain coordinates and altitudes, such as m."),
     click.option("--crs", help="For columns x and y, and for layers with no coordinate system."),
     click.option("--legs", metavar="FILE", help="The start and end time of each transect."),
-    click.option("--strata", metavar="FILE", help="The area or the polygon of each stratum."),
+    click.option(
+        "--strata",
+        metavar="FILE",
+        help="The strata's areas or polygons, or one area: 12km2.",
+    ),
     *IMAGE_OPTIONS,
     click.option("--check", is_flag=True, help="Say what was read, and fit nothing."),
 )

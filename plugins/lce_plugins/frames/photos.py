@@ -25,7 +25,7 @@ from lce_framework.toolkit import (
     stratify,
     unit_factor,
 )
-from lce_plugins.frames import footprints, plausibility, reading
+from lce_plugins.frames import footprints, pixels, plausibility, reading
 from lce_plugins.frames.layouts import corner_columns
 from lce_plugins.frames.placing import Ground
 
@@ -43,7 +43,8 @@ class Photos:
         cameras: An `lce.Camera`, or several by the names in the images' column `camera`.
         legs: The times on effort: `transect`, `start_time` and `end_time`. They give the images
             their transects, and those in no leg are left out.
-        strata: The strata's areas, as a mapping or a table, or a layer of their polygons.
+        strata: The strata's areas, as a mapping or a table, or a layer of their polygons. One
+            region may be a plain area, such as "12 km2".
         classes: The values of the detections' `label` to keep.
         min_confidence: The lowest `confidence` to keep.
         date_order: "day-first" or "month-first", for dates such as 03/04/2024.
@@ -69,6 +70,8 @@ class Photos:
         position: Where each detection is on the ground, inside its footprint: `(detections, 2)`.
     """
 
+    detections: Table
+
     def __init__(
         self,
         detections: Any,
@@ -90,7 +93,8 @@ class Photos:
         if unit is not None:
             unit_factor(unit, "length", "unit")
         self.cameras: dict[str, Camera] = as_cameras(cameras)
-        if not (_is_placed(images, "x1") and _is_placed(detections, "x")):
+        is_new = not (_is_placed(images, "x1") and _is_placed(detections, "x"))
+        if is_new:
             clock, ground = Clock(date_order, time_zone), Ground(unit, crs)
             tables = reading.read_pair(detections, images, legs, columns, encoding, clock)
             detections, images, geography = reading.place(
@@ -101,6 +105,8 @@ class Photos:
         self.geography = geography
         self._take_images(images, strata, crs)
         self._take_detections(detections, reading.find_images(detections, self.images))
+        if is_new:
+            self.detections = self.detections.noting(*pixels.doubts(self))
 
     def _take_images(self, images: Table, strata: Any, crs: object) -> None:
         problems = Problems()
@@ -134,7 +140,7 @@ class Photos:
         detections = plausibility.check_moves(
             detections, self.corners[image], self.position - given
         )
-        self.detections: Table = reading.with_position(detections, self.position)
+        self.detections = reading.with_position(detections, self.position)
 
     def _labels(self, problems: Problems, column: str) -> NDArray[Any]:
         if column in self.images:
@@ -202,7 +208,7 @@ class Photos:
         if self.corners.shape[1] == 4:
             long, short = 1000 * np.median(footprints.sides(self.corners), axis=0)
             footprint = f"{long:.4g} m by {short:.4g} m, {footprint}"
-        return {
+        lines = {
             "Images": f"{count:,} over {np.ptp(self.time):,.0f} s, {empty:,} of them empty",
             **{f"Camera {name}".strip(): _optics(each) for name, each in self.cameras.items()},
             "Footprint": footprint,
@@ -210,6 +216,9 @@ class Photos:
             "images on average",
             "Detections": f"{len(self):,}",
         }
+        if self.areas:
+            lines["Region"] = f"{sum(self.areas.values()):,.6g} km2"
+        return lines
 
 
 def _optics(camera: Camera) -> str:

@@ -132,9 +132,9 @@ def find_images(detections: Table, images: Table) -> Ints:
     problems.raise_any()
     found = known.get_indexer(wanted)
     if (found < 0).any():
-        stems = pd.Index([_stem(name) for name in known], dtype=object)
+        stems = pd.Index([stem(name) for name in known], dtype=object)
         single = np.flatnonzero(~stems.duplicated(keep=False))
-        rest = pd.Index([_stem(name) for name in wanted[found < 0]], dtype=object)
+        rest = pd.Index([stem(name) for name in wanted[found < 0]], dtype=object)
         found[found < 0] = np.append(single, -1)[stems[single].get_indexer(rest)]
     fault = (
         f"{images.source} has no single image of this name (its first is '{known[0]}'). Add the "
@@ -145,7 +145,8 @@ def find_images(detections: Table, images: Table) -> Ints:
     return np.asarray(found)
 
 
-def _stem(name: str) -> str:
+def stem(name: str) -> str:
+    """Return an image's name in lower case, without its folders or its ending."""
     return _ENDING.sub("", _FOLDERS.sub("", name.lower()))
 
 
@@ -164,6 +165,7 @@ def place(
         raise DataError(f"{images.source} has no image with a footprint. Map the images first.")
     # Images may have been chosen for boxes that the class or the confidence is about to rule out.
     images = images.noting(*selection.doubt_none_empty(images, image, expected=5))
+    images = images.noting(*selection.doubt_empty_end(images, image, left_out))
     names = images.labels(Problems(), "image")
     detections = detections.assign(image=names[image]).take(~left_out[image])
     detections = select_boxes(detections, classes=classes, min_confidence=min_confidence)

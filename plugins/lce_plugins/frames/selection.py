@@ -1,4 +1,4 @@
-"""Signs that images were listed only if something was detected in them."""
+"""Signs that the images listed are not those that were searched."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from lce_framework.toolkit import Doubt, Ints, Problems, Table
+from lce_framework.toolkit import Bools, Doubt, Ints, Problems, Table
 from lce_plugins.frames.footprints import typical_side
 
 if TYPE_CHECKING:
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 _ENOUGH_IMAGES = 20
 _GAP = 1.5  # A step in time of more than this many usual intervals lacks an exposure.
 _MANY_GAPS = 0.05  # The share of steps that is more than turns would explain.
+_LONG_END = 0.1  # The share of the images.
+_TIMES_LONGER = 4
 _UNLIKELY = 3.5  # Standard deviations.
 _REMEDY = (
     "If the empty ones were left out, density will be far too high. Give a row for every image "
@@ -29,6 +31,22 @@ def doubt_none_empty(images: Table, image: Ints, expected: float = 1.0) -> Itera
         return
     if len(images) * np.exp(-counts.mean()) > expected:
         yield Doubt(f"{images.source}: every image has a detection. {_REMEDY}")
+
+
+def doubt_empty_end(images: Table, image: Ints, left_out: Bools) -> Iterator[Doubt]:
+    """Point out a run of empty images, at either end, that is far longer than any between."""
+    rows = np.flatnonzero(~left_out)
+    occupied = np.flatnonzero(np.isin(rows, image))
+    if len(occupied) < 2 * _ENOUGH_IMAGES:
+        return
+    longest = max(_TIMES_LONGER * np.diff(occupied).max(), _LONG_END * len(rows))
+    for end, run in (("first", rows[: occupied[0]]), ("last", rows[occupied[-1] + 1 :])):
+        if len(run) > longest:
+            yield Doubt(
+                f"{images.source}: the {end} {len(run):,} of {len(rows):,} images have no "
+                "detection of any kind. Check that they were searched. If they were not, as when "
+                "a detector stops early, density is too low: search them, or remove their rows."
+            )
 
 
 def doubt_gaps(photos: "Photos") -> Iterator[Doubt]:

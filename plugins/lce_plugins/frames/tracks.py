@@ -61,6 +61,10 @@ def track_table(likelihood: Likelihood, division: Division) -> pd.DataFrame:
     )
     frame = problem.photos.detections.frame
     found = found.iloc[np.argsort(problem.row)].set_axis(frame.index)
+    geography = problem.photos.geography
+    if geography is not None and "latitude" not in frame:
+        latitude, longitude = geography.projection.to_degrees(*problem.photos.position.T)
+        found = found.assign(latitude=latitude, longitude=longitude)
     # A column of the user's that has one of these names is kept under another.
     frame = frame.rename(columns={name: f"{name}_given" for name in found.columns})
     return pd.concat([frame, found], axis=1)
