@@ -8,6 +8,7 @@ import numpy as np
 
 from lce_framework.base.arrays import Floats
 from lce_framework.base.errors import DataError
+from lce_framework.base.units import parse_quantity
 from lce_framework.data.geometry.geography import Geography
 from lce_framework.data.geometry.strata import measured
 from lce_framework.data.survey.effort import stratum_areas
@@ -22,9 +23,14 @@ def stratify(
 ) -> tuple[Table, dict[str, float], Geography | None]:
     """Return the samples with their `stratum`, each stratum's km², and the geography with polygons.
 
-    `strata` is a mapping or a table of areas, or a layer of polygons. A sample that names no
-    stratum takes the only one, or the polygon nearest to its point.
+    `strata` is a mapping or a table of areas, a layer of polygons, or the area of the only stratum.
+    A sample that names no stratum takes the only one, or the polygon nearest to its point.
     """
+    if _is_area(strata):
+        own = set(samples.labels(Problems(), "stratum")) if "stratum" in samples else {"all"}
+        if len(own) > 1:
+            raise DataError("The survey has several strata. Give an area for each of them.")
+        strata = {own.pop(): strata}
     given = strata if is_by_name(strata) else read_strata(strata, crs)
     if isinstance(given, Table) and has_shapes(given):
         if geography is None:
@@ -48,6 +54,17 @@ def stratify(
     areas = stratum_areas(labels, labels.labels(problems, "stratum"), given, problems)
     problems.raise_any()
     return samples, areas, geography
+
+
+def _is_area(strata: object) -> bool:
+    """Whether this is a number, or text such as "12 km2", and so names no file."""
+    if not isinstance(strata, str | int | float):
+        return False
+    try:
+        parse_quantity(strata, "area", "strata")
+    except DataError:
+        return False
+    return True
 
 
 def _in_polygons(samples: Table, points: Floats, polygons: Mapping[str, Any]) -> Table:

@@ -10,7 +10,6 @@ import pandas as pd
 
 from lce_framework.base.arrays import Floats
 from lce_framework.base.counts import as_whole, random_generator
-from lce_framework.base.errors import ModelError
 from lce_framework.base.units import Quantity, parse_quantity
 from lce_framework.components import pairings
 from lce_framework.components.tagged import TAG_ERRORS
@@ -21,7 +20,7 @@ from lce_framework.inference.derivatives import Objective
 from lce_framework.inference.estimates import Estimate
 from lce_framework.inference.optimum import Optimum
 from lce_framework.inference.parameters import Estimand
-from lce_framework.results.abundance.density import FittedDensity, Region
+from lce_framework.results.abundance.density import FittedDensity
 from lce_framework.results.bootstrap import choose_seed
 from lce_framework.results.charts import Chart
 from lce_framework.results.fit import Fit
@@ -244,13 +243,7 @@ class SurveyFit(Fit):
         The region is the survey's strata, or those whose areas `strata` gives, or the cells of
         `grid`: a table of `area`, the covariates of density and perhaps `stratum`.
         """
-        if grid is not None and strata is not None:
-            raise ModelError("Give either strata or grid, not both.")
-        population, design = self.announce().own_population(), self.data.design
-        if grid is not None:
-            population = attrs.evolve(population, region=Region.of_grid(design, grid))
-        elif strata is not None:
-            population = attrs.evolve(population, region=Region.of_strata(design, strata))
+        population = self.announce().own_population().over(self.data.design, strata, grid)
         return population.table(self, by or population.by, individuals, interval, level)
 
     # Simulation and checks.

@@ -174,6 +174,14 @@ def test_abundance_is_density_times_area(fit):
     assert (animals["cv"] > table["cv"]).all()
 
 
+def test_abundance_takes_another_region(fit):
+    columns = ["estimate", "se", "lower", "upper"]
+    half = list(fit.abundance().loc["Total", columns] / 2)
+    areas = {name: area / 2 for name, area in fit.data.design.areas.items()}
+    for region in ({"strata": areas}, {"grid": pd.DataFrame({"area": [500, 1500]})}):
+        assert list(fit.abundance(**region).loc["Total", columns]) == pytest.approx(half)
+
+
 def test_it_is_a_fit_like_any_other(fit, tmp_path):
     assert math.isnan(fit.aic)
     assert "AIC" not in str(fit)

@@ -69,8 +69,9 @@ class Region:
         """Whole strata of these km², each with the mix of conditions that these places have."""
         if not areas:
             raise DataError(
-                "Abundance needs the size of the region. Give strata={'north': '1200 km2', ...}, "
-                "a column 'area' in the effort, or a prediction grid."
+                "Abundance needs the size of the region. Give abundance(strata='1200 km2'), or "
+                "strata={'north': '1200 km2', ...}. A survey of lines also takes a column 'area' "
+                "in the effort, or a prediction grid."
             )
         for name in areas.keys() - set(self.stratum):
             raise DataError(f"Observer 1 searched none of stratum '{name}'. Use a prediction grid.")
@@ -101,7 +102,7 @@ class Region:
         problems.raise_any()
         warn(
             *doubt_grid(cover.sum(), sum(design.areas.values()), design.covered_area(1)),
-            stacklevel=3,
+            stacklevel=4,
         )
         return cls(table, names, cover)
 
@@ -240,6 +241,18 @@ class FittedDensity(Population):
                 f"The model does not describe how '{self.by}' varies among the groups, so it "
                 "cannot simulate that. Use kind='transect' (--bootstrap-kind transect)."
             )
+
+    def over(
+        self, design: Design, strata: Strata | Quantity | None, grid: pd.DataFrame | None
+    ) -> "FittedDensity":
+        """Return the population of a design's strata with other areas, or of a grid's cells."""
+        if grid is not None and strata is not None:
+            raise ModelError("Give either strata or grid, not both.")
+        if grid is not None:
+            return attrs.evolve(self, region=Region.of_grid(design, grid))
+        if strata is not None:
+            return attrs.evolve(self, region=Region.of_strata(design, strata))
+        return self
 
     def _whole_region(self, by: str) -> Region:
         if self.region is not None:

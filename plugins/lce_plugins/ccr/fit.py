@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
 import numpy as np
@@ -118,6 +118,22 @@ class CCRFit(lce.Fit):
         ).cov()
 
     # Abundance.
+
+    def abundance(
+        self,
+        *,
+        strata: Any = None,
+        grid: pd.DataFrame | None = None,
+        by: str | None = None,
+        individuals: bool = False,
+        interval: str | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Tabulate abundance in the survey's strata, in `strata` of other areas, or on a `grid`."""
+        if strata is None and grid is None:
+            return super().abundance(by=by, individuals=individuals, interval=interval, level=level)
+        population = self.announce().own_population().over(self.data.design, strata, grid)
+        return population.table(self, by or population.by, individuals, interval, level)
 
     def own_population(self) -> FittedDensity:
         survey, theta = self.data, self.optimum.theta

@@ -23,6 +23,7 @@ from lce_framework.toolkit import (
     check_count,
     choose_seed,
     random_generator,
+    stratify,
 )
 from lce_plugins.frames import charts, checks, goodness, simulation, text, tracks
 from lce_plugins.frames.likelihood import Division, Likelihood
@@ -137,6 +138,26 @@ class FramesFit(lce.Fit):
                 weight=np.clip(self._division.first, 0, 1)[np.argsort(problem.row)],
             ),
         )
+
+    def abundance(
+        self,
+        *,
+        strata: Any = None,
+        by: str | None = None,
+        individuals: bool = False,
+        interval: str | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Tabulate the number of groups, or of individuals, by a column and in total.
+
+        `strata` gives other areas than the data's own: one for each stratum, or a plain area.
+        """
+        population, photos = self.announce().own_population(), self.data
+        if strata is not None:
+            images = photos.images.assign(stratum=photos.stratum)
+            areas = stratify(images, photos.centre, strata, photos.geography)[1]
+            population = attrs.evolve(population, region=population.strips.scaled(areas))
+        return population.table(self, by or population.by, individuals, interval, level)
 
     def transect_scores(self) -> pd.DataFrame:
         unit, strata = self._likelihood.problem.sampling_units()
