@@ -185,17 +185,16 @@ class Likelihood:
         sources = np.ones(len(self.weights.conditions.sources))
         return np.concatenate([*pairing.alone, pairing.probability, sources])
 
-    def __call__(self, theta: Floats) -> Expansion:
-        """Return the value, gradient and Hessian.
+    def _at_stencil(self, theta: Floats, chain: ChainRule) -> tuple[Pairing, Floats, Floats]:
+        """Return the pairing at `theta`, and how the terms change at the chain rule's points.
 
-        With the pair probabilities held, log L changes as a weighted sum of the log terms does,
-        so the gradient needs one pairing sum. The Hessian adds the change in the probabilities.
+        The second result has their sums at every point, with the pair probabilities held. The
+        third has each term, at the points that give first derivatives.
         """
-        size, chain = len(theta), self._chain_at(theta)
         points, first_order = chain.points(theta), 2 * len(chain.owners) + 1
         unit = self._integrals(theta, points, chain)
         step = max(_NUMBERS_AT_ONCE // self._count, 1)
-        held, nearby = [], []
+        held, nearby = [], np.empty((first_order, self._count))
         for start in range(0, len(points), step):
             part = slice(start, start + step)
             some = unit._replace(row=unit.row[part])
@@ -207,9 +206,19 @@ class Likelihood:
             changes -= centre
             held.append(chain.sums(changes, shares))
             if start < first_order:
-                nearby.append(changes[: first_order - start])
-        gradient, hessian = chain.derivatives(np.concatenate(held))
-        slopes = chain.slopes(np.concatenate(nearby))
+                nearby[part] = changes[: first_order - start]
+        return pairing, np.concatenate(held), nearby
+
+    def __call__(self, theta: Floats) -> Expansion:
+        """Return the value, gradient and Hessian.
+
+        With the pair probabilities held, log L changes as a weighted sum of the log terms does,
+        so the gradient needs one pairing sum. The Hessian adds the change in the probabilities.
+        """
+        size, chain = len(theta), self._chain_at(theta)
+        pairing, held, nearby = self._at_stencil(theta, chain)
+        gradient, hessian = chain.derivatives(held)
+        slopes = chain.slopes(nearby)
         slopes = self._log_weights(*(slopes[:, part] for part in self._parts[:3]))
         if not math.isfinite(pairing.log_likelihood + slopes.sum() + hessian.sum()):
             return Expansion(-math.inf, np.zeros(size), np.zeros((size, size)))
