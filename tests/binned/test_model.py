@@ -262,3 +262,12 @@ def test_command(birds, fit, tmp_path):
     held = CliRunner().invoke(main, [*words, "--fix", "move_in=0", "--goodness-of-fit"])
     assert "differences" in held.stdout
     assert "move_in = 0 km" in held.stdout
+
+
+def test_a_replicate_keeps_the_row_of_a_species_that_it_lacks(model, edited):
+    data = edited(lambda f: f.assign(species=f["species"].mask(f["object"] == "1", "rare")))
+    fit = attrs.evolve(model, by="species").fit(data)
+    seeds = (s for s in range(99) if "rare" not in set(fit.simulate(seed=s).records["species"]))
+    replicate = fit.replicate("parametric", np.random.default_rng(next(seeds)))
+    assert replicate.abundance().loc["rare", "estimate"] == 0
+    assert replicate.statistics()["abundance[rare]"].estimate == 0

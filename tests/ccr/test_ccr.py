@@ -182,6 +182,15 @@ def test_abundance_takes_another_region(fit):
         assert list(fit.abundance(**region).loc["Total", columns]) == pytest.approx(half)
 
 
+def test_abundance_without_a_region_is_a_model_error(fit):
+    design = lce.Design(length="300 km", half_width="125 m", lag="20 s", speed="100 knots")
+    survey = lce.Model(fixed={"tau": 110}).simulate(
+        design, density=2, gamma=0.6, sigma=0.01, seed=1
+    )
+    with pytest.raises(lce.ModelError, match="size of the region"):
+        fit.model.fit(survey).abundance()
+
+
 def test_it_is_a_fit_like_any_other(fit, tmp_path):
     assert math.isnan(fit.aic)
     assert "AIC" not in str(fit)

@@ -2,6 +2,7 @@
 
 import abc
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import attrs
@@ -40,6 +41,7 @@ class HorvitzThompson(Population):
         parameter_df: The degrees of freedom of the variance from the parameters.
         stated_area: The km² searched, for data without effort.
         encounter: The estimator of the spread among transects: "R2", "S2", "O2" or "P3".
+        labels: Values of the column `by` that have a row even if no object has them.
     """
 
     data: Sightings
@@ -50,6 +52,7 @@ class HorvitzThompson(Population):
     parameter_df: float = np.inf
     stated_area: float = np.nan
     encounter: str = "R2"
+    labels: Sequence[str] = ()
 
     @abc.abstractmethod
     def weights(self, theta: Floats) -> Floats:
@@ -164,7 +167,8 @@ class HorvitzThompson(Population):
         """Sort the counted objects by a column."""
         if by == "stratum":
             return self.strata
-        return Split.of(by, self.data.labels(by, self.rows, "abundance is split by it"))
+        own = self.data.labels(by, self.rows, "abundance is split by it")
+        return Split.of(by, own, sorted({*own, *(self.labels if by == self.by else ())}))
 
     def residuals(self, split: Split, values: Floats) -> Floats:
         """Return the residuals whose squares sum to the variance of each row's sum of values.

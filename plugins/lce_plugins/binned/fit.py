@@ -71,7 +71,8 @@ class BinnedFit(Fit):
 
     @functools.cached_property
     def _abundance(self) -> Abundance:
-        return Abundance.of(self._groups, self._likelihood, self.optimum)
+        population = Abundance.of(self._groups, self._likelihood, self.optimum)
+        return attrs.evolve(population, labels=self.settings.get("labels", ()))
 
     def own_population(self) -> Abundance:
         return self._abundance
@@ -93,8 +94,10 @@ class BinnedFit(Fit):
 
     def replicate(self, kind: str, rng: np.random.Generator) -> "BinnedFit":
         data = self.data.resample(rng) if kind == "transect" else self.simulate(seed=rng)
-        # A replicate keeps the bins, even those that it leaves empty.
-        return attrs.evolve(self.model, bins=self._groups.bins.recorded_edges).fit(data)
+        # A replicate keeps the bins and the rows of abundance, even those that it leaves empty.
+        new = attrs.evolve(self.model, bins=self._groups.bins.recorded_edges).fit(data)
+        labels = self._abundance.split(self.model.by).labels
+        return attrs.evolve(new, settings={**new.settings, "labels": labels})
 
     @functools.cached_property
     def _records(self) -> checks.Records:

@@ -47,6 +47,7 @@ class Abundance(HorvitzThompson):
         usual = "P3" if sample.strip.radial else "R2"
         return cls(
             by=model.by,
+            labels=fit.settings.get("labels", ()),
             data=fit.data,
             optimum=fit.optimum,
             rows=sample.index[sample.counted],

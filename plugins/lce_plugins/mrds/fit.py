@@ -271,7 +271,9 @@ class MRDSFit(Fit):
         fixed = self.model.fixed | self.parameters.draw_external(rng)
         model = attrs.evolve(self.model, fixed=fixed, left=edges[0], width=edges[-1], bins=bins)
         new = model._fit_like(self, data)
-        return attrs.evolve(new, multipliers=redrawn(self.multipliers, rng))
+        # A replicate keeps the rows of abundance, even those that it leaves empty.
+        settings = {**new.settings, "labels": self._abundance.split(self.model.by).labels}
+        return attrs.evolve(new, multipliers=redrawn(self.multipliers, rng), settings=settings)
 
     def goodness_of_fit(
         self,
