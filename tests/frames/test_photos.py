@@ -115,7 +115,7 @@ def test_likely_slips_are_pointed_out():
     assert "Check the unit" in frames.Photos(seen(), images(), unit="km").warnings[0]
     twice = pd.concat([images(), images(image=list("def"))])
     assert "same time and place" in frames.Photos(seen(), twice, unit="m").warnings[0]
-    assert "same image and place" in frames.Photos([seen(), seen()], images(), unit="m").warnings[0]
+    assert "same image and place" in frames.Photos([seen(), seen()], images(), unit="m").warnings[1]
     many = images().iloc[[0] * 30].assign(image=range(30), time=range(30))
     full = frames.Photos(pd.DataFrame({"image": range(30), "x": 5, "y": 5}), many, unit="m")
     assert "every image has a detection" in full.warnings[0]

@@ -8,18 +8,16 @@ import numpy as np
 from lce_framework.toolkit import Assumption, dive_assumptions
 from lce_plugins.frames.animals import FALSE
 from lce_plugins.frames.likelihood import Likelihood
-from lce_plugins.frames.pixels import by_image
 from lce_plugins.frames.problem import Problem
 from lce_plugins.frames.search import search, suffices
+from lce_plugins.frames.slips import slips
 
 if TYPE_CHECKING:
     from lce_plugins.frames.fit import FramesFit
 
 _RARELY_UP = 0.02  # The gamma that stands for the far end of its ridge with tau.
 _RULED_OUT = 2.5  # The fall in log-likelihood that puts a value well outside a 95% interval.
-_NEAR = 0.15  # The share of a footprint's side within which two tracks may be one.
-_UNLIKELY = 3.5  # Standard deviations.
-_FEW = 0.02  # The share of the animals seen.
+_TOUCHING = 0.0002  # The km within which two detections are more likely copies than herd mates.
 _LEAST_OVERLAP = 0.01  # The share of the images' area that must repeat an earlier image.
 
 
@@ -56,7 +54,7 @@ def doubts(fit: "FramesFit", likelihood: Likelihood) -> list[str]:
             "some links are left out. Check the times and positions, or fix position_error."
         )
     if fit.converged and fit.identifiable:
-        found += [*_herds(fit, likelihood), *_broken_tracks(fit, likelihood), *_ridge(fit)]
+        found += [*_herds(fit, likelihood), *slips(fit, likelihood, fit._division), *_ridge(fit)]
     if fit.model.dives is not None and likelihood.intensities.n_links:
         lags = np.quantile(likelihood.intensities.lag, [0.25, 0.9], method="nearest")
         found += [*fit.model.dives.warnings, *fit.model.dives.check_lags(lags)]
@@ -77,6 +75,12 @@ def _herds(fit: "FramesFit", likelihood: Likelihood) -> list[str]:
     herds = likelihood.problem.herds
     if herds is None:
         return []
+    if herds.variance < _TOUCHING**2:
+        return [
+            f"Many detections lie within about {1000 * _TOUCHING:g} m of another in their image. "
+            "If they are copies, density is too high: keep one of each. If they are different "
+            "animals, record each huddle as one detection with its size."
+        ]
     if fit.model.herds:
         if "herd_synchrony" in fit.model.fixed or "herd_synchrony" not in fit.parameters.fixed:
             return []
@@ -88,34 +92,6 @@ def _herds(fit: "FramesFit", likelihood: Likelihood) -> list[str]:
         f"{herds}. Neighbours are then taken for one animal, which makes density roughly "
         f"{max(_herd_bias(fit, likelihood), 0):.0%} too low, and the intervals are too narrow. Use "
         "herds=True (--herds), or record each herd as one detection with its size."
-    ]
-
-
-def _broken_tracks(fit: "FramesFit", likelihood: Likelihood) -> list[str]:
-    """Warn where tracks often begin close to the end of another, in the image before.
-
-    Chance is measured on the tracks that begin two images later, moved back with their image.
-    """
-    problem, division = likelihood.problem, fit._division
-    if problem.herds is not None:  # Herds put different animals close together.
-        return []
-    looks, seen = problem.looks, problem.seen
-    ends = by_image(seen.place, seen.look)
-
-    def close_pairs(later: int) -> float:
-        moved = looks.centre[np.maximum(seen.look - later, 0)] - looks.centre[seen.look]
-        starts = by_image(seen.place + moved, seen.look - later - 1)
-        weights = division.last, division.first
-        return float(ends.count_neighbors(starts, _NEAR * looks.size, weights=weights))
-
-    found, chance = close_pairs(0), close_pairs(2)
-    if found - chance < max(_UNLIKELY * np.sqrt(found + chance + 1), _FEW * fit.animals_seen):
-        return []
-    return [
-        f"About {found:,.0f} tracks begin within {1000 * _NEAR * looks.size:.2g} m of where "
-        f"another ended in the image before, and chance would give {chance:,.0f}. One animal is "
-        "probably counted as several, so density is too high. Check that the positions are not "
-        "rounded, and that position_error (--position-error) allows for the larger errors."
     ]
 
 

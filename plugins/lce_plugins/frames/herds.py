@@ -41,7 +41,8 @@ def herd_parameters(marks: Sequence[str], *, diving: bool) -> list[lce.Parameter
             "shared_error",
             "identity",
             start=0.5,
-            meaning="share of the position error's variance that is common to a frame",
+            meaning="share of the position error's variance that is common to a frame; "
+            "its estimate may stray outside 0 to 1",
         ),
     ]
     if diving:

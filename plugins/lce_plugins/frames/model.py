@@ -84,6 +84,11 @@ class Model:
     design = staticmethod(planning.design)
 
     def __attrs_post_init__(self) -> None:
+        if "tau" in self.fixed and not (self.availability or self.dives):
+            raise lce.ModelError(
+                "tau is given, but the animals are always visible. If they dive, give "
+                "availability='dive' (--availability dive) too."
+            )
         check_choices(self.parameters, self.fixed, self.formulas, self.fixed_se)
         for name, value in self.fixed.items():
             if isinstance(value, list | tuple):

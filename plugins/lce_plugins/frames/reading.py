@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -12,6 +12,7 @@ import pandas as pd
 from lce_framework import Camera, DataError
 from lce_framework.toolkit import (
     Clock,
+    Doubt,
     Floats,
     Geography,
     Ints,
@@ -105,18 +106,39 @@ def _read_all(
     if len(tables) == 1:
         return tables[0]
     first, frames = tables[0], []
-    for table in tables:
+    short = [os.path.basename(table.source) for table in tables]
+    sources = short if len(set(short)) == len(short) else [table.source for table in tables]
+    for table, source in zip(tables, sources, strict=True):
         frame = table.frame
         if set(frame.columns) != set(first.frame.columns) or table.units != first.units:
-            raise DataError(f"{first.source} and {table.source} must have the same columns.")
+            raise DataError(
+                f"{first.source} and {table.source} must have the same columns, as both were "
+                f"given as {name}. On the command line, each file of images needs its own --images."
+            )
         if has_shapes(table) and frame.crs != first.frame.crs:
             raise DataError(f"Save {first.source} and {table.source} in one coordinate system.")
         rows = frame.index if table.lines is None else table.lines
-        frames.append(
-            frame.set_axis([f"{row} of {os.path.basename(table.source)}" for row in rows])
-        )
-    notes = tuple(note for table in tables for note in table.notes)
-    return Table(pd.concat(frames), name, notes=notes, units=first.units)
+        frames.append(frame.set_axis([f"{row} of {source}" for row in rows]))
+    notes = [note for table in tables for note in table.notes]
+    if read is read_boxes:
+        notes += _doubt_shared_images([standardised(table, layout) for table in tables])
+    return Table(pd.concat(frames), name, notes=tuple(notes), units=first.units)
+
+
+def _doubt_shared_images(tables: Sequence[Table]) -> Iterator[Doubt]:
+    """Point out two files of detections that name the same image."""
+    named_by: dict[str, str] = {}
+    for table in tables:
+        own = set(table.labels(Problems(), "image")) if "image" in table else set()
+        if shared := sorted(own & named_by.keys()):
+            other = named_by[shared[0]]
+            two = "Two of the tables" if other == table.source else f"{other} and {table.source}"
+            yield Doubt(
+                f"{two} both have detections in the image '{shared[0]}'. If they are from two "
+                "flights, density is too high: give each flight's images, under names of their "
+                "own. If they belong together, join them."
+            )
+        named_by |= dict.fromkeys(own, table.source)
 
 
 def find_images(detections: Table, images: Table) -> Ints:

@@ -45,7 +45,8 @@ def doubt_empty_end(images: Table, image: Ints, left_out: Bools) -> Iterator[Dou
             yield Doubt(
                 f"{images.source}: the {end} {len(run):,} of {len(rows):,} images have no "
                 "detection of any kind. Check that they were searched. If they were not, as when "
-                "a detector stops early, density is too low: search them, or remove their rows."
+                "a detector stops early or a file is left out, density is wrong: add their "
+                "detections, or remove their rows."
             )
 
 

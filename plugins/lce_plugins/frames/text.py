@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from lce_plugins.frames.likelihood import Likelihood
+from lce_plugins.frames.slips import ENOUGH_LINKS, LATER_VISIT, later_links
 
 if TYPE_CHECKING:
     from lce_plugins.frames.fit import FramesFit
@@ -38,10 +39,16 @@ def describe(fit: "FramesFit", likelihood: Likelihood) -> dict[str, str]:
         parts.append(f"marks {', '.join(model.marks)}")
     if model.herds:
         parts.append("herds")
-    return fit.data.describe() | {
+    lines = fit.data.describe() | {
         "Model": "; ".join(parts),
         "Animals seen": f"{fit.animals_seen:,.1f}, from {links:,} candidate links",
     }
+    own = likelihood.intensities
+    again = fit._division.link[own.real] * (own.lag > LATER_VISIT)
+    if again.sum() > 1:
+        lag = again @ own.lag / again.sum()
+        lines["Later visits"] = f"{again.sum():,.1f} found again, after {lag:,.0f} s on average"
+    return lines
 
 
 def methods(fit: "FramesFit", likelihood: Likelihood) -> tuple[str, list[str]]:
@@ -80,6 +87,17 @@ def notes(fit: "FramesFit", likelihood: Likelihood) -> list[str]:
         )
     elif fit.model.herds:
         found.append("The images show no herds.")
+    if len(fit.data.areas) > 1 and not likelihood.problem.variables("density"):
+        found.append(
+            "All strata share one density. To let them differ, give it the formula '~ stratum' "
+            "(--formula 'density=~stratum')."
+        )
+    always_visible = not (fit.model.availability or fit.model.dives)
+    if always_visible and later_links(likelihood, fit._division) > ENOUGH_LINKS:
+        found.append(
+            "The animals are taken never to dive or hide, and density is too low if they do. Some "
+            "places were visited again, so --availability dive with --tau can estimate that."
+        )
     if horizon < likelihood.problem.looks.time[-1]:
         found.append(
             f"Detections more than {horizon:,.0f} s apart were not linked. That leaves density "
