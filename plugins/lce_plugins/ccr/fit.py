@@ -130,13 +130,11 @@ class CCRFit(lce.Fit):
         level: float = 0.95,
     ) -> pd.DataFrame:
         """Tabulate abundance in the survey's strata, in `strata` of other areas, or on a `grid`."""
-        if strata is None and grid is None:
-            if not self.data.design.areas:
-                raise lce.ModelError(
-                    "Abundance needs the size of the region. Give abundance(strata='1200 km2'), "
-                    "or give the survey strata={'north': '1200 km2', ...}."
-                )
-            return super().abundance(by=by, individuals=individuals, interval=interval, level=level)
+        if strata is None and grid is None and not self.data.design.areas:
+            raise lce.ModelError(
+                "Abundance needs the size of the region. Give abundance(strata='1200 km2'), "
+                "or give the survey strata={'north': '1200 km2', ...}."
+            )
         population = self.announce().own_population().over(self.data.design, strata, grid)
         return population.table(self, by or population.by, individuals, interval, level)
 

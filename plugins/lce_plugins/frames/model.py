@@ -84,7 +84,7 @@ class Model:
     design = staticmethod(planning.design)
 
     def __attrs_post_init__(self) -> None:
-        if "tau" in self.fixed and not (self.availability or self.dives):
+        if "tau" in self.fixed and self._always_visible:
             raise lce.ModelError(
                 "tau is given, but the animals are always visible. If they dive, give "
                 "availability='dive' (--availability dive) too."
@@ -106,6 +106,11 @@ class Model:
             )
         if self._longest_gap is not None and self._longest_gap <= 0:
             raise lce.ModelError(f"horizon must be above 0, not {self.horizon!r}.")
+
+    @property
+    def _always_visible(self) -> bool:
+        """Whether neither an availability nor a dive record was given."""
+        return not (self.availability or self.dives)
 
     @functools.cached_property
     def _two_pass(self) -> lce.Model:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from lce_framework.toolkit import Floats
 from lce_plugins.frames.animals import ERROR
 from lce_plugins.frames.likelihood import Division, Likelihood
 from lce_plugins.frames.pixels import by_image
@@ -14,8 +15,8 @@ from lce_plugins.frames.pixels import by_image
 if TYPE_CHECKING:
     from lce_plugins.frames.fit import FramesFit
 
-LATER_VISIT = 20.0  # The seconds after which a link is taken to join two visits to a place.
 ENOUGH_LINKS = 10
+_LATER_VISIT = 20.0  # The seconds after which a link is taken to join two visits to a place.
 _NEAR = 0.15  # The share of a footprint's side within which two tracks may be one.
 _UNLIKELY = 4.0  # Standard deviations.
 _FEW = 0.02  # The share of the animals seen.
@@ -37,10 +38,11 @@ def slips(fit: "FramesFit", likelihood: Likelihood, division: Division) -> Itera
         yield from _too_fast(fit, likelihood, division)
 
 
-def later_links(likelihood: Likelihood, division: Division) -> float:
-    """Return the expected number of links between one visit to a place and another."""
+def links_by_visit(likelihood: Likelihood, division: Division) -> tuple[Floats, Floats]:
+    """Return each link's probability if it is within a visit, and if it is between two visits."""
     own = likelihood.intensities
-    return float(division.link[own.real] @ (own.lag > LATER_VISIT))
+    probability, is_later = division.link[own.real], own.lag > _LATER_VISIT
+    return np.where(is_later, 0.0, probability), np.where(is_later, probability, 0.0)
 
 
 def _unequal_strata(fit: "FramesFit", likelihood: Likelihood) -> Iterator[str]:
@@ -82,8 +84,8 @@ def _seldom_up(fit: "FramesFit", likelihood: Likelihood) -> Iterator[str]:
 
 
 def _no_memory(fit: "FramesFit", likelihood: Likelihood, division: Division) -> Iterator[str]:
-    soon = division.link[likelihood.intensities.real].sum() - later_links(likelihood, division)
-    if fit.model.availability == "independent" and soon > ENOUGH_LINKS:
+    within, _ = links_by_visit(likelihood, division)
+    if fit.model.availability == "independent" and within.sum() > ENOUGH_LINKS:
         yield (
             "The availability 'independent' lets an animal dive or surface between any two "
             "images, but some of these are only seconds apart. Density is then too low. Use "
@@ -117,12 +119,13 @@ def _broken_tracks(likelihood: Likelihood, division: Division) -> Iterator[str]:
 
 def _drift(likelihood: Likelihood, division: Division) -> Iterator[str]:
     """Warn if animals have moved one way, on average, between visits."""
-    count = later_links(likelihood, division)
+    _, between = links_by_visit(likelihood, division)
+    count = between.sum()
     if count < ENOUGH_LINKS:
         return
     own, looks, seen = likelihood.intensities, likelihood.problem.looks, likelihood.problem.seen
     earlier, later = own.earlier[own.real], own.later[own.real]
-    weight = division.link[own.real] * (own.lag > LATER_VISIT) / count
+    weight = between / count
     steps = seen.place[later] - seen.place[earlier]
     mean = weight @ steps
     spread = np.sqrt(weight @ ((steps - mean) ** 2).mean(axis=1))
@@ -147,16 +150,16 @@ def _too_fast(fit: "FramesFit", likelihood: Likelihood, division: Division) -> I
     The fit first lowers position_error to make up for that, so at 0 less evidence is needed.
     """
     own = likelihood.intensities
-    weight = division.link[own.real] * (own.lag <= LATER_VISIT)
-    if min(weight.sum(), later_links(likelihood, division)) < ENOUGH_LINKS:
+    within, between = links_by_visit(likelihood, division)
+    if min(within.sum(), between.sum()) < ENOUGH_LINKS:
         return
     values = {name: np.array([value]) for name, value in fit.params.items()}
     variance = likelihood.problem.animals.spread(values)(own.lag) ** 2
-    shortfall = 1 - weight @ (own.square / (2 * variance)) / weight.sum()
+    shortfall = 1 - within @ (own.square / (2 * variance)) / within.sum()
     errors = 0.9 if ERROR in fit.at_boundary else 2.0
-    if shortfall > max(_MATERIAL_SHORTFALL, errors / np.sqrt(weight.sum())):
+    if shortfall > max(_MATERIAL_SHORTFALL, errors / np.sqrt(within.sum())):
         remedy = "Check tau and its unit"
-        if not (fit.model.availability or fit.model.dives):
+        if fit.model._always_visible:
             remedy = "If the animals dive or hide, give --availability dive --tau, or --dives"
         yield (
             "Sightings a few seconds apart are closer than the fitted movement allows. That "

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from lce_plugins.frames.likelihood import Likelihood
-from lce_plugins.frames.slips import ENOUGH_LINKS, LATER_VISIT, later_links
+from lce_plugins.frames.slips import ENOUGH_LINKS, links_by_visit
 
 if TYPE_CHECKING:
     from lce_plugins.frames.fit import FramesFit
@@ -43,10 +43,9 @@ def describe(fit: "FramesFit", likelihood: Likelihood) -> dict[str, str]:
         "Model": "; ".join(parts),
         "Animals seen": f"{fit.animals_seen:,.1f}, from {links:,} candidate links",
     }
-    own = likelihood.intensities
-    again = fit._division.link[own.real] * (own.lag > LATER_VISIT)
+    _, again = links_by_visit(likelihood, fit._division)
     if again.sum() > 1:
-        lag = again @ own.lag / again.sum()
+        lag = again @ likelihood.intensities.lag / again.sum()
         lines["Later visits"] = f"{again.sum():,.1f} found again, after {lag:,.0f} s on average"
     return lines
 
@@ -92,8 +91,8 @@ def notes(fit: "FramesFit", likelihood: Likelihood) -> list[str]:
             "All strata share one density. To let them differ, give it the formula '~ stratum' "
             "(--formula 'density=~stratum')."
         )
-    always_visible = not (fit.model.availability or fit.model.dives)
-    if always_visible and later_links(likelihood, fit._division) > ENOUGH_LINKS:
+    _, again = links_by_visit(likelihood, fit._division)
+    if fit.model._always_visible and again.sum() > ENOUGH_LINKS:
         found.append(
             "The animals are taken never to dive or hide, and density is too low if they do. Some "
             "places were visited again, so --availability dive with --tau can estimate that."
