@@ -13,9 +13,9 @@ from lce_framework.base.quadrature import gauss_legendre
 from lce_framework.components.movement import Movement
 from lce_framework.two_pass.likelihood.candidates import Candidates
 from lce_framework.two_pass.likelihood.conditions import Conditions
+from lce_framework.two_pass.likelihood.intensity import PairIntensity
 from lce_framework.two_pass.likelihood.line import Batch, Detector, width
 from lce_framework.two_pass.likelihood.mixing import class_mean
-from lce_framework.two_pass.likelihood.weights import PairIntensity
 
 if TYPE_CHECKING:
     from lce_framework.two_pass.fit import SurveyFit

@@ -12,10 +12,10 @@ from lce_framework.components.states import Strip
 from lce_framework.inference.derivatives import stencil
 from lce_framework.two_pass.forecast.information import Rates, best_weights
 from lce_framework.two_pass.likelihood.candidates import Candidates
+from lce_framework.two_pass.likelihood.intensity import PairIntensity
 from lce_framework.two_pass.likelihood.line import Batch, Detector, expand, width
 from lce_framework.two_pass.likelihood.problem import Problem
 from lce_framework.two_pass.likelihood.refusals import require_usable_shift
-from lce_framework.two_pass.likelihood.weights import PairIntensity
 
 _TAIL = 1e-5
 _GAPS, _GAPS_WITH_POSITIONS = 96, 24

@@ -225,6 +225,11 @@ class Conditions:
 
     # Looking things up.
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether every animal has the same lag, speed, strips and behaviour."""
+        return not (self.source_setting.any() or self.target_setting.any())
+
     def overlapping(
         self, pieces: Pieces, transect: Ints, lower: Floats, upper: Floats
     ) -> tuple[Ints, Ints]:

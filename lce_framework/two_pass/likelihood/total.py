@@ -13,15 +13,10 @@ from lce_framework.components.enumerator import PairingSum
 from lce_framework.inference.chain import FEW_COORDINATES, ChainRule
 from lce_framework.inference.derivatives import Expansion
 from lce_framework.two_pass.likelihood.candidates import find_candidates
+from lce_framework.two_pass.likelihood.intensity import PairIntensity
 from lce_framework.two_pass.likelihood.reads import Reads
 from lce_framework.two_pass.likelihood.sectors import Sectors, mixture_terms
-from lce_framework.two_pass.likelihood.weights import (
-    AtUnitDensity,
-    PairIntensity,
-    Terms,
-    Weights,
-    on_pieces,
-)
+from lce_framework.two_pass.likelihood.weights import AtUnitDensity, Terms, Weights, on_pieces
 
 _NUDGE = 2e-5  # The step by which pair probabilities are differentiated.
 _RULED_OUT = -100.0  # A log weight that counts for nothing.

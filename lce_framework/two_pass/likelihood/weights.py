@@ -1,7 +1,6 @@
 """The intensities a, b and c, and the expected number of animals seen, at many points at once."""
 
 import functools
-import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -13,26 +12,20 @@ from lce_framework.inference.derivatives import stencil
 from lce_framework.two_pass.likelihood.candidates import Candidates
 from lce_framework.two_pass.likelihood.cases import Cases, Located, Role
 from lce_framework.two_pass.likelihood.conditions import Conditions, Farthest
+from lce_framework.two_pass.likelihood.intensity import TINY, PairIntensity
 from lce_framework.two_pass.likelihood.line import (
     FLOOR,
     TAIL,
     AlongOnly,
     Batch,
-    Detector,
     Distinct,
     Integrals,
-    chunks,
-    expand,
-    visible,
-    width,
 )
 from lce_framework.two_pass.likelihood.marks import Mark
-from lce_framework.two_pass.likelihood.mixing import mixed_integrals, mixed_pairs
+from lce_framework.two_pass.likelihood.mixing import mixed_integrals
 from lce_framework.two_pass.likelihood.plane import WithPositions
-from lce_framework.two_pass.likelihood.shifts import at_each_shift, shifted_integrals
+from lce_framework.two_pass.likelihood.shifts import shifted_integrals
 
-_TINY = 1e-300
-_FEW_STATES = 9
 _ROOM = 1.8  # Cases are listed for displacements this much longer than are needed now.
 _Names: TypeAlias = tuple[str, ...]
 
@@ -97,74 +90,6 @@ def _repeats(count: int, owners: _Names, *views: _Names) -> tuple[Ints, list[_Re
 def on_pieces(values: Floats, pieces: Ints) -> Floats:
     """Pick these source pieces from values shaped like those of `Conditions.density`."""
     return values if values.shape[1] == 1 else values.take(pieces, axis=1)
-
-
-class PairIntensity:
-    """c at unit density, for a list of pairs."""
-
-    def __init__(self, conditions: Conditions, located: Located, pairs: Candidates) -> None:
-        self.pairs, self._located = pairs, located
-        recorded = located.trait[pairs.first], located.trait[len(located.source) + pairs.second]
-        self._evaluate = mixed_pairs(
-            conditions, *recorded, at_each_shift(conditions, self._prepare)
-        )
-        self.source = located.source[pairs.first]
-
-    def _prepare(self, conditions: Conditions) -> Callable[[Batch], Floats]:
-        pairs, size = self.pairs, 64 * len(conditions.parts.states) ** 2
-        blocks = [self._block(conditions, pairs.take(part)) for part in chunks(len(pairs), size)]
-        return lambda batch: np.concatenate([block(batch) for block in blocks], axis=1)
-
-    def _block(self, conditions: Conditions, pairs: Candidates) -> Callable[[Batch], Floats]:
-        located, parts = self._located, conditions.parts
-        source = conditions.sources.kind[located.source[pairs.first]]
-        target = conditions.targets.kind[located.target[pairs.second]]
-        site = conditions.site(source, target)
-        along = pairs.gap - conditions.shift.along[source]
-        passage = site.passage(parts, along)
-        span = width(parts, passage)
-        i, j = pairs.first, len(located.source) + pairs.second
-        first_x, second_x = located.across[i], located.across[j]
-        one = Detector(conditions, conditions.first_search[source], first_x >= 0)
-        two = Detector(conditions, conditions.second_search[target], second_x >= 0)
-        first_record = {name: column[i] for name, column in located.record.items()}
-        second_record = {name: column[j] for name, column in located.record.items()}
-        sideways = first_distance = second_distance = None
-        if parts.across:
-            sideways = site.second.centre + second_x - site.first.centre - first_x
-            first_distance, second_distance = abs(first_x), abs(second_x)
-
-        def intensity(batch: Batch) -> Floats:
-            values = site.values(batch.animal.values, parts.animal_names)
-            if sideways is None:
-                moved = parts.apparent.along_density(values, along, site.lag, site.speed)
-            else:
-                moved = parts.apparent.density(values, along, sideways, site.lag, site.speed)
-            start = parts.availability.initial(values, passage) * span[..., None]
-            chain = parts.availability.transition(values, passage)
-            first = one(batch.detection, first_distance, first_record)
-            second = two(batch.detection, second_distance, second_record)
-            animal, detection = batch.animal.index, batch.detection.index
-            total = np.zeros((len(animal), len(pairs)))
-            states = list(itertools.product(visible(first), visible(second)))
-            if len(states) > _FEW_STATES and chain.shape[-3:-2] in ((), (1,)):
-                # Every pair has the same Γ, so one matrix product serves them all.
-                left = expand(moved[..., None] * start, animal, 3) * expand(first, detection, 3)
-                onward = left @ expand(chain.reshape(-1, *chain.shape[-2:]), animal, 3)
-                total += (onward * expand(second, detection, 3)).sum(axis=-1)
-                return total
-            for u, v in states:
-                both = expand(first[..., u] * second[..., v], detection, 2)
-                total += expand(moved * start[..., u] * chain[..., u, v], animal, 2) * both
-            return total
-
-        return intensity
-
-    def log(self, batch: Batch) -> Floats:
-        """Return log c at unit density: `(points, pairs)`."""
-        values = self._evaluate(batch)
-        np.log(np.maximum(values, _TINY, out=values), out=values)
-        return values
 
 
 class Weights:
@@ -258,7 +183,7 @@ class Weights:
         if self._marks:
             both += self.log_marks(points, intensity.pairs)
         for single, false in zip((a, b), self.false_intensity, strict=True):
-            np.log(np.add(single, false + _TINY, out=single), out=single)
+            np.log(np.add(single, false + TINY, out=single), out=single)
         return Terms(a, b, both, unit.expected[row] * density, unit.rates[row] * density)
 
     def log_marks(self, points: Floats, pairs: Candidates) -> Floats | float:
