@@ -11,7 +11,6 @@ from lce_framework.base.counts import MAX_TRANSECTS
 from lce_framework.base.errors import LCEError
 from lce_framework.base.units import Dimension, parse_quantity
 from lce_framework.data import readers
-from lce_framework.data.survey.design import Design
 from lce_framework.data.survey.files import UNKNOWN
 from lce_framework.files.clock import DATE_ORDERS
 from lce_framework.inference.names import ValueName
@@ -233,10 +232,6 @@ def with_tau(fixed: Mapping[str, str], tau: str | None) -> dict[str, str]:
     return {**fixed, **({} if tau is None else {"tau": tau})}
 
 
-def _design(*, effort: str | None, strata: str | None, **keywords: Any) -> Design:
-    return readers.read_design(effort, strata=strata, **keywords)
-
-
 def flight_arguments(
     detections: str, flight: Mapping[str, Any], others: Mapping[str, Any]
 ) -> dict[str, Any] | None:
@@ -289,10 +284,4 @@ def _sightings(**keywords: Any) -> "Sightings":
 #: FILE and the options of `read_sightings`, as `sightings`.
 sightings_input = option_group("sightings", _sightings, FILE, *SIGHTINGS, *READING)
 #: The options of `Design`, as `design`.
-design_input = option_group(
-    "design",
-    _design,
-    *DESIGN,
-    *READING,
-    transects_option,
-)
+design_input = option_group("design", readers.read_design, *DESIGN, *READING, transects_option)
