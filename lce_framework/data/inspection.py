@@ -152,8 +152,7 @@ def inspect_flight(path: str, arguments: dict[str, Any]) -> Inspection:
 
 
 def _inspect_sightings(found: Inspection, options: dict[str, Any]) -> None:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", LCEWarning)  # They are listed below.
+    with warnings.catch_warnings(action="ignore", category=LCEWarning):  # They are listed below.
         sightings = read_sightings(found.file, **options)
     found.take_notes((*sightings.notes, *map(Doubt, sightings.warnings)))
     units = (sightings.distance_unit, sightings.effort_unit, sightings.area_unit)

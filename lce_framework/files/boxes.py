@@ -96,7 +96,7 @@ def _of_classes(table: Table, classes: str | Sequence[object] | None) -> Table:
     kept = np.isin(folded, [each.casefold() for each in wanted])
     for other in pd.unique(labels[~kept]):
         if alike := spelt_alike([*wanted, other]):
-            faults.append(f"{table.where(labels == other)} left out: {alike}")
+            faults.append(f"{table.where(labels == other)} left out: {alike.note}")
     note = f"{table.source}: {(~kept).sum()} of {len(table)} rows were left out as other classes"
     note += "." if kept.all() else f" ({_tally(labels[~kept])})."
     note += f" The estimates are for {', '.join(wanted)}."

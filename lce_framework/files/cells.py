@@ -168,5 +168,5 @@ def _doubts_about_text(column: Column, origin: Table) -> list[str]:
                 "was read as text."
             ]
     if alike := spelt_alike(texts):
-        return [f"{_cell(column, alike.text, origin)}: {alike}"]
+        return [f"{_cell(column, alike.text, origin)}: {alike.note}"]
     return []

@@ -30,16 +30,10 @@ _LEADING_ZEROS = re.compile(r"(?<![\d.])0+(?=\d)")
 
 @attrs.frozen
 class Alike:
-    """A label, and an earlier one that was probably meant to be the same."""
+    """A label, and a note of an earlier one that was probably meant to be the same."""
 
     text: str
-    earlier: str
-
-    def __str__(self) -> str:
-        return (
-            f"'{self.text}' and '{self.earlier}' are spelt differently, and were read as "
-            "different labels."
-        )
+    note: str
 
 
 def spelt_alike(texts: Sequence[str]) -> Alike | None:
@@ -49,7 +43,8 @@ def spelt_alike(texts: Sequence[str]) -> Alike | None:
         key = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
         key = _LEADING_ZEROS.sub("", key.removesuffix(".0").rstrip("."))
         if seen.setdefault(key, text) != text:
-            return Alike(text, seen[key])
+            both = f"'{text}' and '{seen[key]}'"
+            return Alike(text, f"{both} are spelt differently, and were read as different labels.")
     return None
 
 
@@ -103,7 +98,7 @@ class Layout:
             labels = table.labels(Problems(), name, blank_ok=True)
             if alike := spelt_alike(pd.unique(labels).tolist()):
                 where = table.where(np.flatnonzero(labels == alike.text)[:1])
-                table = table.doubting(f"{where}, column '{name}': {alike}")
+                table = table.doubting(f"{where}, column '{name}': {alike.note}")
         return table
 
 

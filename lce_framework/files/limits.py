@@ -8,15 +8,13 @@ MAX_COLUMNS = 1_000
 MAX_CELLS = 30_000_000
 
 
-def check_size(
-    source: str, *, size: int = 0, rows: int = 0, columns: int = 0, cells: int = 0
-) -> None:
+def check_size(source: str, *, size: int = 0, rows: int = 0, columns: int = 0) -> None:
     """Refuse a file beyond a limit. `size` is in bytes, after any unpacking."""
     for found, limit, what in (
         (size, MAX_BYTES, "bytes"),
         (rows, MAX_ROWS, "rows"),
         (columns, MAX_COLUMNS, "columns"),
-        (max(cells, rows * columns), MAX_CELLS, "cells"),
+        (rows * columns, MAX_CELLS, "cells"),
     ):
         if found > limit:
             raise DataError(

@@ -63,8 +63,7 @@ class _Found:
 
 def read_r_data(data: bytes, source: str, layout: Layout, wanted: str | None) -> Table:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # rdata warns of parts that no table has.
+        with warnings.catch_warnings(action="ignore"):  # rdata warns of parts that no table has.
             content = parse(data, source)
         tables = dict(_tables(content, "", layout))
         if not tables:

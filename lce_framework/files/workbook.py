@@ -46,8 +46,7 @@ def read_workbook(data: bytes, source: str, layout: Layout, wanted: str | None) 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_size(source, size=sum(member.file_size for member in archive.infolist()))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # openpyxl warns about styles that it cannot keep.
+        with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles it cannot keep.
             openpyxl = require("openpyxl", "excel", "Reading a workbook")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
             sheets = {each.title: _Sheet(each) for each in book.worksheets}
