@@ -8,7 +8,7 @@ import pandas as pd
 
 from lce_framework.base.arrays import Floats, Ints
 from lce_framework.data.columns import read_answers
-from lce_framework.data.survey import plausibility, spellings
+from lce_framework.data.survey import spellings
 from lce_framework.data.survey.design import Design
 from lce_framework.data.survey.effort import ROUNDING
 from lce_framework.files.table import Problems, Table
@@ -92,9 +92,29 @@ def locate(
         off_line[rows[~within]] = True
         found.append(Seen(rows, transect[rows], along[rows], across[rows], stretch))
     if off_line.any():
-        hint = plausibility.explain_off_effort(design, found)
+        hint = _explain_off_effort(design, found)
         table.report(problems, off_line, "along", f"this is off that observer's effort. {hint}")
     return found[0], found[1]
+
+
+def _explain_off_effort(design: Design, seen: list[Seen]) -> str:
+    """Return the likely reason why detections lie off the effort, with the remedy."""
+
+    def fits(observers: tuple[int, int], scale: float) -> bool:
+        return all(
+            design.nearest(observer, each.transect, each.along * scale)[1].all()
+            for observer, each in zip(observers, seen, strict=True)
+        )
+
+    along = np.concatenate([each.along for each in seen])
+    if fits((2, 1), 1.0):
+        return "All would fit if the observers were swapped: observer 1 must be the first to pass."
+    if np.median(along) > design.column("end").max() and fits((1, 2), 1e-3):
+        return "All would fit if the column were in metres. If it is, name it 'along (m)'."
+    return (
+        "Correct the position or the effort. Remove the row only if it was made off effort, as "
+        "removing any other biases density low."
+    )
 
 
 def off_strip(seen: tuple[Seen, Seen], design: Design, count: int) -> Floats:

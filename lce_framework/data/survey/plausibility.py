@@ -1,17 +1,14 @@
 """Recognises the usual mistakes in a survey whose every row is valid on its own."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lce_framework.base.errors import DataError
 from lce_framework.data.magnitudes import doubt_coverage, doubt_sizes
 from lce_framework.data.survey.design import Design
+from lce_framework.data.survey.detections import Seen
 from lce_framework.files.table import Table
-
-if TYPE_CHECKING:
-    from lce_framework.data.survey.detections import Seen
 
 _BY_CHANCE = 1e-6
 _FALSE_ALARM = 1e-4  # Every survey is checked, so a false warning must be rare.
@@ -19,27 +16,7 @@ _MATERIAL = 0.01  # The share of an observer's detections that could bias densit
 _LEAST_ONWARD = 0.3  # The chance that a run goes on, which a small survey may understate.
 
 
-def explain_off_effort(design: Design, seen: Sequence["Seen"]) -> str:
-    """Return the likely reason why detections lie off the effort, with the remedy."""
-
-    def fits(observers: tuple[int, int], scale: float) -> bool:
-        return all(
-            design.nearest(observer, each.transect, each.along * scale)[1].all()
-            for observer, each in zip(observers, seen, strict=True)
-        )
-
-    along = np.concatenate([each.along for each in seen])
-    if fits((2, 1), 1.0):
-        return "All would fit if the observers were swapped: observer 1 must be the first to pass."
-    if np.median(along) > design.column("end").max() and fits((1, 2), 1e-3):
-        return "All would fit if the column were in metres. If it is, name it 'along (m)'."
-    return (
-        "Correct the position or the effort. Remove the row only if it was made off effort, as "
-        "removing any other biases density low."
-    )
-
-
-def refuse_mistakes(table: Table, design: Design, seen: Sequence["Seen"]) -> None:
+def refuse_mistakes(table: Table, design: Design, seen: Sequence[Seen]) -> None:
     """Raise `DataError` for a pattern that no real survey would show."""
     if len(table) >= 20 and _largest_share(design, seen) <= 1e-3:
         raise DataError(
@@ -55,14 +32,14 @@ def refuse_mistakes(table: Table, design: Design, seen: Sequence["Seen"]) -> Non
         )
 
 
-def _largest_share(design: Design, seen: Sequence["Seen"]) -> float:
+def _largest_share(design: Design, seen: Sequence[Seen]) -> float:
     """How far through its transect the farthest detection lies."""
     _, ends = design.extent(0.0)
     shares = [np.abs(each.along) / np.maximum(ends[each.transect], 1e-9) for each in seen]
     return float(np.concatenate(shares).max())
 
 
-def _leads(design: Design, second: "Seen") -> bool:
+def _leads(design: Design, second: Seen) -> bool:
     """Whether observer 1's stretches were evidently placed around observer 2's detections."""
     runs = design.runs(1)
     if not len(runs) or not len(second) or design.length(1) > design.length(2) * 0.8:
@@ -73,7 +50,7 @@ def _leads(design: Design, second: "Seen") -> bool:
     return occupied == len(expected) and bool(np.prod(-np.expm1(-expected)) < _BY_CHANCE)
 
 
-def doubts(table: Table, design: Design, seen: Sequence["Seen"]) -> Iterator[str]:
+def doubts(table: Table, design: Design, seen: Sequence[Seen]) -> Iterator[str]:
     """Yield a warning for each pattern that is more often a mistake than not."""
     longest = float(design.column("end").max() - min(design.column("start").min(), 0))
     if longest >= 1000 and 0 < len(table) < 0.01 * design.length(1):
@@ -97,7 +74,7 @@ def doubts(table: Table, design: Design, seen: Sequence["Seen"]) -> Iterator[str
         yield from doubt_sizes(table, table.frame["size"].to_numpy(dtype=float))
 
 
-def _silent_observer(table: Table, design: Design, seen: Sequence["Seen"]) -> Iterator[str]:
+def _silent_observer(table: Table, design: Design, seen: Sequence[Seen]) -> Iterator[str]:
     """Look for long runs of one observer's detections where both were searching.
 
     Their lengths are taken as geometric. Duplicates make long runs rarer still.
@@ -136,7 +113,7 @@ def _silent_observer(table: Table, design: Design, seen: Sequence["Seen"]) -> It
             )
 
 
-def _repeated_effort(design: Design, seen: Sequence["Seen"]) -> Iterator[str]:
+def _repeated_effort(design: Design, seen: Sequence[Seen]) -> Iterator[str]:
     """Look for rows that repeat an earlier one, and so lengthen a transect with empty line."""
     if len(design.column("start")) == len(design.transects) or not len(seen[0]):
         return
