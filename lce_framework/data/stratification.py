@@ -13,7 +13,6 @@ from lce_framework.data.geometry.geography import Geography
 from lce_framework.data.geometry.strata import measured
 from lce_framework.data.survey.effort import stratum_areas
 from lce_framework.data.survey.files import read_strata
-from lce_framework.files.frames import is_by_name
 from lce_framework.files.layers import has_shapes
 from lce_framework.files.table import Problems, Table
 
@@ -31,7 +30,7 @@ def stratify(
         if len(own) > 1:
             raise DataError("The survey has several strata. Give an area for each of them.")
         strata = {own.pop(): strata}
-    given = strata if is_by_name(strata) else read_strata(strata, crs)
+    given = read_strata(strata, crs)
     if isinstance(given, Table) and has_shapes(given):
         if geography is None:
             raise DataError(

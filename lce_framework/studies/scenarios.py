@@ -15,14 +15,11 @@ from lce_framework.base.errors import DataError, ModelError, suggest
 from lce_framework.base.units import Dimension, parse_quantity
 from lce_framework.data.readers import read_design
 from lce_framework.data.survey.design import Design
+from lce_framework.data.survey.effort import EFFORT_COLUMNS
 from lce_framework.studies.truth import true_abundances
 
 DESIGN_QUANTITIES: dict[str, Dimension] = {
-    "length": "length",
-    "half_width": "length",
-    "blind": "length",
-    "lag": "time",
-    "speed": "speed",
+    name: EFFORT_COLUMNS[name] for name in ("length", "half_width", "blind", "lag", "speed")
 }
 DESIGN_KEYWORDS = (*DESIGN_QUANTITIES, "transects", "effort", "strata", "segment", "crs")
 MAX_SCENARIOS = 10_000

@@ -111,11 +111,8 @@ def lay_out(
         if (has_lengths and not to_cut) or not all(name in effort for name in END_POINTS):
             return None, effort, None
         filled, lines, _ = _measure(effort, problems)
-        return (
-            None,
-            effort if has_lengths else filled,
-            _geography(effort, lines) if to_cut else None,
-        )
+        geography = _geography(effort, lines) if to_cut else None
+        return None, effort if has_lengths else filled, geography
     detections, points = positions(detections, problems)
     named, flown = (places(table, problems, ["transect"]) for table in (detections, effort))
     rows = join(detections, named, flown, effort.source, problems)

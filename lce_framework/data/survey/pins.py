@@ -9,9 +9,10 @@ import pandas as pd
 from lce_framework.base.errors import DataError
 
 Pins: TypeAlias = Iterable[tuple[Hashable, Hashable]]
+CheckedPins: TypeAlias = tuple[tuple[Hashable, Hashable], ...]
 
 
-def check_pins(frame: pd.DataFrame, pairs: Pins) -> tuple[tuple[Hashable, Hashable], ...]:
+def check_pins(frame: pd.DataFrame, pairs: Pins) -> CheckedPins:
     """Return the pairs once each, with observer 1's detection first."""
     checked = []
     for pair in pairs:
@@ -30,10 +31,7 @@ def check_pins(frame: pd.DataFrame, pairs: Pins) -> tuple[tuple[Hashable, Hashab
     return tuple(dict.fromkeys(checked))
 
 
-def check_consistent(
-    certain: tuple[tuple[Hashable, Hashable], ...],
-    impossible: tuple[tuple[Hashable, Hashable], ...],
-) -> None:
+def check_consistent(certain: CheckedPins, impossible: CheckedPins) -> None:
     """Raise `DataError` for pins that contradict each other."""
     for pair in set(certain) & set(impossible):
         raise DataError(f"The pair {pair} is pinned as both certain and impossible. Choose one.")

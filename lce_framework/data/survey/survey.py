@@ -25,7 +25,6 @@ from lce_framework.data.survey.detections import (
 from lce_framework.data.survey.effort import EFFORT_COLUMNS
 from lce_framework.data.survey.files import DETECTION_COLUMNS, SurveyTables, read_strata
 from lce_framework.data.survey.pins import Pins, check_consistent, check_pins
-from lce_framework.files.frames import is_by_name
 from lce_framework.files.table import Frame, Problems, Table, doubts_among
 
 _OUTSIDE = (
@@ -271,7 +270,7 @@ def _tables(
     table = Table.of(detections, "detections")
     lines = None if lines is None else Table.of(lines, "effort")
     if isinstance(detections, Table) and columns is None and observers is None:
-        if not (isinstance(strata, Table | None) or is_by_name(strata)):
+        if not isinstance(strata, Table | None):
             strata = read_strata(strata, crs)
         return SurveyTables(table.standardise(DETECTION_COLUMNS), lines, strata)
     reading: dict[str, Any] = {"columns": columns, "observers": observers, "crs": crs}
