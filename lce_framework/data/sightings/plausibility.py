@@ -20,7 +20,7 @@ from lce_framework.data.sightings.headers import (
     option,
     spelt_as,
 )
-from lce_framework.data.sightings.visits import visit_column
+from lce_framework.data.sightings.visits import one_per_object, visit_column
 from lce_framework.files.table import Doubt, Table
 
 LIKE_POINTS = "looks like a survey of points"
@@ -107,7 +107,7 @@ def _doubt_repeats(tables: Tables) -> Iterator[Doubt]:
             suspect = header in likely
         else:
             suspect = header in likely or _lists_lines_again(lines, header)
-        if suspect and not is_constant(lines, header, PLACE) and _one_per_object(lines, header):
+        if suspect and not is_constant(lines, header, PLACE) and one_per_object(lines, header):
             yield Doubt(
                 f"{lines.source}: a transect appears under several values of '{header}', and its "
                 f"effort was counted once. If those are visits that each covered that length, "
@@ -115,10 +115,6 @@ def _doubt_repeats(tables: Tables) -> Iterator[Doubt]:
                 f"; if neither, {option('visit', NONE)}."
             )
             return
-
-
-def _one_per_object(table: Table, header: str) -> bool:
-    return "object" not in table or is_constant(table, header, ["object"])
 
 
 def _lists_lines_again(table: Table, header: str) -> bool:
@@ -160,12 +156,11 @@ def _sign_of_points(tables: Tables) -> str | None:
         used = [header for header, role in table.renamed.items() if role in STANDARD]
         others = [str(header) for header in table.frame.columns if header not in STANDARD]
         # On a line, a radial distance comes with the angle that makes it perpendicular.
-        radial = others if not spelt_as(table, _ANGLE_HEADER) else []
+        has_angle = bool(spelt_as(table, _ANGLE_HEADER))
         for header in (*used, *others):
             name = bare_name(header, "length")
-            if re.fullmatch(_RADIAL_HEADER, name) and header in (*used, *radial):
-                return f"it has the column '{header}'"
-            if re.fullmatch(_POINT_HEADER, name):
+            radial = re.fullmatch(_RADIAL_HEADER, name) and (header in used or not has_angle)
+            if radial or re.fullmatch(_POINT_HEADER, name):
                 return f"it has the column '{header}'"
             if table.renamed.get(header) == "effort" and name.endswith("visits"):
                 return f"its effort is '{header}'"

@@ -16,12 +16,14 @@ _MOST_UNLISTED = 0.25
 _BY_CHANCE = 0.01
 
 
+def one_per_object(table: Table, header: str) -> bool:
+    return "object" not in table or is_constant(table, header, ["object"])
+
+
 def visit_column(table: Table, roles: Roles) -> str | None:
     """Return the column that labels a table's visits. An object belongs to one visit."""
     for header in roles.candidates(table, "visit"):
-        if "object" not in table or "visit" in roles.chosen:
-            return header
-        if is_constant(table, header, ["object"]):
+        if "visit" in roles.chosen or one_per_object(table, header):
             return header
     return None
 
