@@ -21,21 +21,7 @@ class _Search:
         self.steps, self.width = 0, 0
         self.climbs = 0  # Those that are under way, and are watched.
 
-    def resume(self) -> None:
-        if monotonic() - self.last_active > _PAUSE:
-            self.started, self.steps = monotonic(), 0
-
-    def step(self) -> None:
-        self.steps += 1
-        if (seconds := monotonic() - self.started) > _PATIENCE:
-            self._show(f"Fitting: {seconds:.0f} s, step {self.steps}")
-
-    def pause(self) -> None:
-        self.last_active = monotonic()
-        if self.width:
-            self._show("")
-
-    def _show(self, text: str) -> None:
+    def show(self, text: str) -> None:
         # The cursor goes back to the start of the line, so that a warning overwrites the text.
         print(text.ljust(self.width), end="\r", file=sys.stderr, flush=True)
         self.width = len(text)
@@ -61,16 +47,21 @@ def search_progress() -> Iterator[None]:
     if not _is_watched():
         yield
         return
-    _search.resume()
+    if monotonic() - _search.last_active > _PAUSE:
+        _search.started, _search.steps = monotonic(), 0
     _search.climbs += 1
     try:
         yield
     finally:
         _search.climbs -= 1
-        _search.pause()
+        _search.last_active = monotonic()
+        if _search.width:
+            _search.show("")
 
 
 def step_taken() -> None:
     """Count a step of a climb, and show it if the search has run for long."""
     if _search.climbs and _is_watched():
-        _search.step()
+        _search.steps += 1
+        if (seconds := monotonic() - _search.started) > _PATIENCE:
+            _search.show(f"Fitting: {seconds:.0f} s, step {_search.steps}")
