@@ -12,16 +12,12 @@ from lce_framework.testing.strategies import weighted_graphs
 
 def pairings(graph: PairGraph) -> Bools:
     """List every pairing, as a row of Booleans with one for each pair."""
-    found: list[list[int]] = [[]]
+    table = np.zeros((1, graph.n_pairs), dtype=bool)
     for pair, (i, j) in enumerate(zip(graph.first, graph.second, strict=True)):
-        found += [
-            [*chosen, pair]
-            for chosen in found
-            if all(graph.first[e] != i and graph.second[e] != j for e in chosen)
-        ]
-    table = np.zeros((len(found), graph.n_pairs), dtype=bool)
-    for row, chosen in zip(table, found, strict=True):
-        row[chosen] = True
+        rivals = (graph.first == i) | (graph.second == j)
+        with_pair = table[~table[:, rivals].any(axis=1)]
+        with_pair[:, pair] = True
+        table = np.vstack([table, with_pair])
     return table
 
 
