@@ -96,5 +96,4 @@ def parse_fixed(parameter: Parameter, value: Quantity | Sequence[Quantity]) -> F
 def parse_error(parameter: Parameter, error: Quantity) -> float:
     """Convert the standard error of a fixed value."""
     what = f"The standard error of {parameter.name}"
-    number = parse_quantity(error, parameter.dimension, what, positive=True)
-    return number
+    return parse_quantity(error, parameter.dimension, what, positive=True)

@@ -210,10 +210,8 @@ class ParameterSet:
             raise ModelError(f"There is no parameter '{name}'. {suggest(name, self.parameters)}")
         block = self._blocks.get(name)
         if block is not None and block.basis is not None:
-            predict, groups = (
-                block.predictor(table, own_effects),
-                functools.cache(lambda: block.groups_of(table)),
-            )
+            predict = block.predictor(table, own_effects)
+            groups = functools.cache(lambda: block.groups_of(table))
             # Only the groups that were fitted have nudges.
             return lambda theta: (
                 self.group_values(theta, name)[..., groups()]

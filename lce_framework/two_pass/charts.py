@@ -1,4 +1,4 @@
-"""The plots of a two-observer fit. `survey_curves` has the fitted curves that they show."""
+"""The plots of a two-observer fit. `curves` has the fitted curves that they show."""
 
 import functools
 import math

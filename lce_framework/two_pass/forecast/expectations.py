@@ -173,14 +173,11 @@ class Expectations:
         sources, terms = conditions.sources, self._problem.likelihood(0.0).at(self._theta).terms
         searched = np.where(conditions.searched[sources.kind], sources.end - sources.start, 0.0)
         first = float(terms.rates[0] @ searched)
-        second = float(self._endless()[1])
+        second = float(self.endless()[1])
         return first, second, max(first + second - float(terms.expected.sum()), 0.0)
 
-    def endless_duplicates(self) -> float:
-        """The duplicates that there would be if no animal crossed the end of a stretch."""
-        return float(self._endless()[2])
-
-    def _endless(self) -> Floats:
+    def endless(self) -> Floats:
+        """The `numbers` that there would be if no animal crossed the end of a stretch."""
         density = self._density(self._theta[None])[0]
         amounts = [sum(density[source] * km for source, km in parts) for _, parts in self._lines]
         return np.asarray(np.array(amounts) @ np.array(self._per_km))

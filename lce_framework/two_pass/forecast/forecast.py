@@ -160,7 +160,8 @@ class Forecast:
                 f"The CV does not allow for the recorded {', '.join(ignored)}. A simulation study "
                 "does."
             )
-        if self.duplicates < (1 - _SHORT) * self._truth[2] * self._expected.endless_duplicates():
+        _, _, endless_duplicates = self._expected.endless()
+        if self.duplicates < (1 - _SHORT) * self._truth[2] * endless_duplicates:
             found.append(
                 "The stretches are short beside the animals' movement, which loses duplicates at "
                 "their ends. The CV does not allow for that, and may be too low."
