@@ -62,7 +62,8 @@ def from_values(
     everything = _objects([frame] * model.parts.method.seats, bool(model.parts.method.histories))
     curves = model.parts.curves(everything, everything, strip)
     objects = everything.take(np.arange(len(frame) - spare))
-    return _survey(design, curves, curves.point(values), strip, objects, 1, rng)
+    detected = _detect(curves, curves.point(values), objects, 1, rng)
+    return _records(design, strip, objects, detected)
 
 
 def from_fit(abundance: "Abundance", rng: np.random.Generator) -> Sightings:
@@ -91,7 +92,8 @@ def from_fit(abundance: "Abundance", rng: np.random.Generator) -> Sightings:
     frames = [t.frame.iloc[like].assign(distance=x, **place) for t in likelihood.objects.rows]
     objects = _objects(frames, bool(likelihood.curves.method.histories))
     trials = sample.detected[-1].sum() / sample.detected[0].sum()
-    return _survey(data, likelihood.curves, abundance.optimum.theta, strip, objects, trials, rng)
+    detected = _detect(likelihood.curves, abundance.optimum.theta, objects, trials, rng)
+    return _records(data, strip, objects, detected)
 
 
 def _objects(frames: list[pd.DataFrame], seated: bool) -> Objects:
@@ -127,17 +129,8 @@ def _detect(
     return np.array([seen & (history != 1), seen & (history != 0)])
 
 
-def _survey(
-    design: Sightings,
-    curves: Curves,
-    theta: Floats,
-    strip: Strip,
-    objects: Objects,
-    trials: float,
-    rng: np.random.Generator,
-) -> Sightings:
-    """Detect the objects, and return what the observers would have written down."""
-    detected = _detect(curves, theta, objects, trials, rng)
+def _records(design: Sightings, strip: Strip, objects: Objects, detected: Bools) -> Sightings:
+    """Return what the observers would have written down."""
     seen = detected.any(axis=0)
     x = objects.rows[0].frame["distance"].to_numpy()[seen]
     recorded = {"distance": x}
