@@ -229,15 +229,16 @@ class Model:
         """
         model, free = self._hold(values)
         rng = random_generator(seed)
-        if density is None:
-            if frequencies or isinstance(groups, Sightings):
-                raise ModelError("Give a value for density.")
-            detections = simulation.detect(model, groups, distance_unit, free, rng)
-            return Sightings(detections, distance_unit=distance_unit)
-        design = read_transects(groups)
-        return simulation.from_density(
-            model, design, density, frequencies or {}, distance_unit, free, rng
-        )
+        arguments = {}
+        if density is not None:
+            design = read_transects(groups)
+            groups = simulation.scatter(model, design, density, frequencies or {}, rng)
+            arguments = design.arguments()
+        elif frequencies or isinstance(groups, Sightings):
+            raise ModelError("Give a value for density.")
+        detections = simulation.detect(model, groups, distance_unit, free, rng)
+        arguments.update(detections=detections, distance_unit=distance_unit)
+        return Sightings(**arguments)
 
     def true_abundance(self, groups: pd.DataFrame | Sightings, /, **values: Any) -> pd.DataFrame:
         """Tabulate the groups that `simulate` puts in the strip or strata, which a study checks."""

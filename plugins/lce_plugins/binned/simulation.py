@@ -112,16 +112,14 @@ def searched_width(model: "Model") -> float:
     return model.sides * _bins(model).strip_width
 
 
-def from_density(
+def scatter(
     model: "Model",
     design: Sightings,
     density: Quantity | Mapping[str, Quantity],
     frequencies: Frequencies,
-    unit: str,
-    values: Mapping[str, Any],
     rng: np.random.Generator,
-) -> Sightings:
-    """Scatter groups over the transects of a design, and survey them."""
+) -> pd.DataFrame:
+    """Scatter groups over the transects of a design, with every covariate that the model reads."""
     width = searched_width(model)
     groups = scatter_groups(design, width, density, frequencies, rng).reset_index(drop=True)
     for name in filter(None, [model.moving, *covariates(model)]):
@@ -130,10 +128,7 @@ def from_density(
                 f"To simulate '{name}', give each value's share: frequencies={{'{name}': "
                 f"{{1: 0.7, 0: 0.3}}}}, or --shares {name}=1:0.7,0:0.3."
             )
-    detections = detect(model, groups, unit, values, rng)
-    arguments = design.arguments()
-    arguments.update(detections=detections, distance_unit=unit)
-    return Sightings(**arguments)
+    return groups
 
 
 def detect(
