@@ -41,8 +41,7 @@ class Surface:
 
     def _table(self, places: Region, labels: Any) -> pd.DataFrame:
         """Tabulate the abundance of the places that share each label, as any abundance is."""
-        frame = places.table.frame.assign(**{_LABEL: labels})
-        region = attrs.evolve(places, table=attrs.evolve(places.table, frame=frame))
+        region = attrs.evolve(places, table=places.table.assign(**{_LABEL: labels}))
         population = attrs.evolve(self.area.population, region=region)
         return population.table(self.fit, _LABEL, self.individuals, self.interval, self.level)
 

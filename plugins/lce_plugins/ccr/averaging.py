@@ -84,5 +84,4 @@ def _on_effort(survey: Survey, even: Design, share: float, mean: dict[str, float
         f"the effort that both observers searched, which leaves out {(~kept).sum()} detections. "
         "lce.Model uses everything as it was flown."
     )
-    table = attrs.evolve(table, frame=table.frame.drop(columns="across", errors="ignore"))
-    return Survey(table.take(kept).noting(note), even)
+    return Survey(table.without("across").take(kept).noting(note), even)

@@ -167,8 +167,7 @@ class Curves:
         if method.histories:
             if "observer" in table:
                 who = table.labels(problems, "observer")
-            frames = [table.frame.assign(observer=str(seat + 1)) for seat in range(method.seats)]
-            seats = [attrs.evolve(table, frame=frame) for frame in frames]
+            seats = [table.assign(observer=str(seat + 1)) for seat in range(method.seats)]
         known = [str(each) for each in method.observers]
         table.report(problems, ~np.isin(who, known), "observer", f"must be {' or '.join(known)}.")
         problems.raise_any()
