@@ -92,8 +92,7 @@ def _replicate(
     fit: "Fit", kind: str, seed: int, statistic: Statistic | None, index: int
 ) -> Mapping[str, float] | str:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", LCEWarning)
+        with warnings.catch_warnings(action="ignore", category=LCEWarning):
             refit = fit.replicate(kind, np.random.default_rng([seed, index]))
             if not refit.converged:
                 return "the fit did not converge"
@@ -135,10 +134,9 @@ def bootstrap(
         original = {name: Estimate(value) for name, value in statistic(fit).items()}
     task = functools.partial(_replicate, fit, kind, seed, statistic)
     label = "Bootstrap" if progress else None
+    results = dict(run_tasks(task, range(replicates), executor=executor, progress=label))
     rows, failures = {}, {}
-    for index, result in sorted(
-        run_tasks(task, range(replicates), executor=executor, progress=label), key=lambda r: r[0]
-    ):
+    for index, result in sorted(results.items()):
         if isinstance(result, str):
             failures[index] = result
         elif absent := [name for name in original if _recorded(result, name) is None]:

@@ -53,8 +53,7 @@ def _refit(fit: "Fit", changes: Mapping[str, Any]) -> tuple[float, str]:
     """Return the density under a changed model, and what a reader must know about that fit."""
     model: Any = fit.model
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", LCEWarning)
+        with warnings.catch_warnings(action="ignore", category=LCEWarning):
             other = attrs.evolve(model, **changes).fit(fit.data)
     except LCEError as error:
         return math.nan, f"FAILED: {error}"
