@@ -31,15 +31,6 @@ _MAP_SIZE = (7.0, 6.5)
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _GREY, _ALARM = "#666666", "#A50F15"
 _MARKERS, _DASHES = "os^Dv", ("-", "--", "-.", ":")
-_NEEDS = {
-    "bars": ("left", "right", "y"),
-    "links": ("x", "y", "x_end", "y_end", "weight"),
-    "line": ("x", "y"),
-    "points": ("x", "y"),
-    "paths": ("x", "y"),
-    "arrows": ("x", "y", "x_end", "y_end"),
-    "cells": ("outline", "value"),
-}
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _MANY = 2000  # Beyond this many marks, those that would hide each other are drawn once.
 _CELLS = 1000
@@ -65,7 +56,8 @@ def draw(chart: Chart, *, ax: Axes | None = None, caution: str = "") -> Axes:
         drawn[layer.kind] += not layer.reference
         grey = layer.reference or (layer.kind == "bars" and backdrop)
         colour = _GREY if grey else COLOURS[number % len(COLOURS)]
-        handle = _PAINTERS[layer.kind](ax, data, colour, -1 if layer.reference else number)
+        paint, _ = _KINDS[layer.kind]
+        handle = paint(ax, data, colour, -1 if layer.reference else number)
         if layer.kind == "cells" and not layer.reference:
             scale = ax.figure.colorbar(handle, ax=ax, shrink=0.7)
             scale.set_label(_printable(layer.label), **_LITERAL)
@@ -92,9 +84,10 @@ def _size(chart: Chart) -> tuple[float, float]:
 
 
 def _check(layer: Layer) -> None:
-    if layer.kind not in _NEEDS:
-        raise PluginError(f"A layer is one of {', '.join(_NEEDS)}; not '{layer.kind}'.")
-    if absent := [name for name in _NEEDS[layer.kind] if name not in layer.data]:
+    if layer.kind not in _KINDS:
+        raise PluginError(f"A layer is one of {', '.join(_KINDS)}; not '{layer.kind}'.")
+    _, needed = _KINDS[layer.kind]
+    if absent := [name for name in needed if name not in layer.data]:
         raise PluginError(f"The {layer.kind} '{layer.label}' need the columns {', '.join(absent)}.")
 
 
@@ -197,14 +190,15 @@ def _links(ax: Axes, data: pd.DataFrame, colour: str, number: int) -> Any:
     return Line2D([], [], color="0.15", linewidth=1.8)
 
 
-_PAINTERS = {
-    "bars": _bars,
-    "line": _line,
-    "points": _points,
-    "links": _links,
-    "paths": map_drawing.paths,
-    "arrows": map_drawing.arrows,
-    "cells": map_drawing.cells,
+#: For each kind of layer, the function that paints it and the columns that it needs.
+_KINDS = {
+    "bars": (_bars, ("left", "right", "y")),
+    "links": (_links, ("x", "y", "x_end", "y_end", "weight")),
+    "line": (_line, ("x", "y")),
+    "points": (_points, ("x", "y")),
+    "paths": (map_drawing.paths, ("x", "y")),
+    "arrows": (map_drawing.arrows, ("x", "y", "x_end", "y_end")),
+    "cells": (map_drawing.cells, ("outline", "value")),
 }
 
 
