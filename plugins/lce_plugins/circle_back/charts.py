@@ -1,12 +1,12 @@
 """The plots of Hiby's checks."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from lce_framework import SurveyFit
-from lce_framework.toolkit import Chart, Floats, Layer
+from lce_framework.toolkit import Chart, Layer
 from lce_plugins.circle_back.checks import intervals, likely_duplicates, offsets, sectors
 
 _METRES = 1000.0
@@ -20,11 +20,6 @@ def _bars(label: str, left: Any, right: Any, heights: Any) -> Layer:
 
 def _points(label: str, x: Any, y: Any) -> Layer:
     return Layer("points", label, pd.DataFrame({"x": np.array(x), "y": np.array(y)}))
-
-
-def _edges(table: pd.DataFrame) -> tuple[Floats, Floats]:
-    left, right = np.array([(each.left, each.right) for each in table.index]).T
-    return left, right
 
 
 def sectors_chart(fit: SurveyFit) -> Chart:
@@ -45,14 +40,14 @@ def sectors_chart(fit: SurveyFit) -> Chart:
 
 def intervals_chart(fit: SurveyFit) -> Chart:
     table = intervals(fit.data)
-    left, right = _edges(table)
+    classes = cast("pd.IntervalIndex[Any]", table.index)
     return Chart(
         title="Intervals between leading sightings",
         x_label="Interval along the line (km)",
         y_label="Intervals per km of class",
         layers=[
-            _bars("Observed", left, right, table["observed"] / (right - left)),
-            _points("Expected at random", (left + right) / 2, table["expected"] / (right - left)),
+            _bars("Observed", classes.left, classes.right, table["observed"] / classes.length),
+            _points("Expected at random", classes.mid, table["expected"] / classes.length),
         ],
         caption="Too many short intervals mean linked pods, which bias g(0) high.",
     )
@@ -79,12 +74,12 @@ def sideways_chart(fit: SurveyFit) -> Chart:
 
 def offsets_chart(fit: SurveyFit) -> Chart:
     table = offsets(fit.data)
-    left, right = _edges(table)
+    classes = cast("pd.IntervalIndex[Any]", table.index)
     return Chart(
         title="Offsets between the tracks",
         x_label="Distance of the repeat from the leading track (m)",
         y_label="Repeat effort (km)",
-        layers=[_bars("", left * _METRES, right * _METRES, table["length"])],
+        layers=[_bars("", classes.left * _METRES, classes.right * _METRES, table["length"])],
         caption="The model allows for offsets, but a distant repeat says little about g(0).",
     )
 

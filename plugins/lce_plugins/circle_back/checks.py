@@ -112,15 +112,6 @@ def offsets(survey: Survey) -> pd.DataFrame:
     return pd.DataFrame(columns, index=_classes(edges.round(6), "km"))
 
 
-def tables(fit: SurveyFit) -> dict[str, pd.DataFrame]:
-    return {
-        "sectors": sectors(fit),
-        "intervals": intervals(fit.data),
-        "sideways": sideways(fit),
-        "offsets": offsets(fit.data),
-    }
-
-
 def warnings(fit: SurveyFit) -> list[str]:
     """Say what the diagnostics show beyond reasonable doubt. The core looks for linked pods."""
     found = []

@@ -62,7 +62,12 @@ class CircleBackFit(SurveyFit):
         expectation, likely duplicates by their movement from the track, and repeat stretches by
         their distance from the leading track. Each is a plot too, "offsets" only if there are any.
         """
-        return checks.tables(self.announce())
+        return {
+            "sectors": checks.sectors(self.announce()),
+            "intervals": checks.intervals(self.data),
+            "sideways": checks.sideways(self),
+            "offsets": checks.offsets(self.data),
+        }
 
     def simulate(self, *, seed: int | np.random.Generator | None = None) -> Survey:
         """Fly the survey again under the fitted model, circling back over the new sightings.
