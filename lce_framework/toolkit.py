@@ -97,31 +97,23 @@ if TYPE_CHECKING:
     from lce_framework.results.abundance.horvitz_thompson import HorvitzThompson
     from lce_framework.two_pass.options import model_input
 else:
+    _LATE = {
+        "commands.fitting": ["Fitting", "fit_options", "model_options"],
+        "data.camera": ["Pose", "as_cameras"],
+        "data.sightings.bins": ["DistanceBins", "as_edges", "distances_in", "table_distances"],
+        "data.sightings.transects": [
+            "expected_groups",
+            "read_transects",
+            "scatter_groups",
+            "sum_by_transect",
+        ],
+        "files.boxes": ["BOX_LAYOUT", "box_centres", "read_boxes", "select_boxes"],
+        "files.times": ["TIME_ALIASES", "read_times"],
+        "results.abundance.horvitz_thompson": ["HorvitzThompson"],
+        "two_pass.options": ["model_input"],
+    }
     __getattr__ = lazy_exports(
-        "lce_framework",
-        {
-            "model_input": "two_pass.options",
-            "Fitting": "commands.fitting",
-            "fit_options": "commands.fitting",
-            "model_options": "commands.fitting",
-            "TIME_ALIASES": "files.times",
-            "read_times": "files.times",
-            "Pose": "data.camera",
-            "as_cameras": "data.camera",
-            "DistanceBins": "data.sightings.bins",
-            "as_edges": "data.sightings.bins",
-            "distances_in": "data.sightings.bins",
-            "table_distances": "data.sightings.bins",
-            "expected_groups": "data.sightings.transects",
-            "read_transects": "data.sightings.transects",
-            "scatter_groups": "data.sightings.transects",
-            "sum_by_transect": "data.sightings.transects",
-            "BOX_LAYOUT": "files.boxes",
-            "box_centres": "files.boxes",
-            "read_boxes": "files.boxes",
-            "select_boxes": "files.boxes",
-            "HorvitzThompson": "results.abundance.horvitz_thompson",
-        },
+        "lce_framework", {name: module for module, names in _LATE.items() for name in names}
     )
 
 __all__ = [
