@@ -81,8 +81,7 @@ class BinnedFit(Fit):
 
     def simulate(self, *, seed: int | np.random.Generator | None = None) -> Sightings:
         """Survey the estimated population again. Each group copies the covariates of one seen."""
-        theta, process, rng = self.optimum.theta, self._likelihood.process, random_generator(seed)
-        return simulation.from_fit(self._groups, process, theta, self._abundance.weight, rng)
+        return simulation.from_fit(self._groups, self._abundance, random_generator(seed))
 
     def check_bootstrap(self, kind: str) -> None:
         super().check_bootstrap(kind)

@@ -129,10 +129,6 @@ class Groups:
         kinds, kind = Kinds.of(records, variables, moving, names)
         return cls(sightings, bins, rows, recorded, kinds, kind, tuple(notes))
 
-    @property
-    def sizes(self) -> Floats:
-        return self.sightings.objects["size"].to_numpy(dtype=float)[self.rows]
-
     def labels(self, column: str) -> NDArray[Any]:
         """Return each group's value in a column, as text."""
         return self.sightings.labels(column, self.rows, "abundance is split by it")

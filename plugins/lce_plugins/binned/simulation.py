@@ -17,6 +17,7 @@ from lce_framework.toolkit import (
     scatter_groups,
     unit_factor,
 )
+from lce_plugins.binned.abundance import Abundance
 from lce_plugins.binned.bins import Bins
 from lce_plugins.binned.groups import NONE, Groups, Kinds, both_rows, covariates
 from lce_plugins.binned.process import ALONE, OUTSIDE, WITH, Process
@@ -170,14 +171,13 @@ def detect(
     return _detections(rows, recorded, bins.edges_in(factor))
 
 
-def from_fit(
-    groups: Groups, process: Process, theta: Floats, weight: Floats, rng: np.random.Generator
-) -> Sightings:
-    """Survey the population that a fit implies. Each group stands for `weight` in the strip."""
-    model, sightings = process.model, groups.sightings
-    order = np.lexsort([groups.kind, groups.sizes, pd.factorize(groups.labels(model.by))[0]])
+def from_fit(groups: Groups, abundance: Abundance, rng: np.random.Generator) -> Sightings:
+    """Survey the population that a fit implies. Each group stands for its weight in the strip."""
+    process, theta = abundance.likelihood.process, abundance.optimum.theta
+    model, sightings, sizes = process.model, groups.sightings, abundance.sizes(True)
+    order = np.lexsort([groups.kind, sizes, pd.factorize(groups.labels(model.by))[0]])
     kind = groups.kind[order]
-    parent, recorded = _observe(process, theta, kind, weight[order], rng)
+    parent, recorded = _observe(process, theta, kind, abundance.weight[order], rng)
     edges = groups.bins.edges_in(sightings.distance_factor)
     if model.method != "marginal":
         # A mean distance may lie on an edge, and then goes to either side of it.

@@ -27,9 +27,10 @@ def describe(fit: "BinnedFit", groups: "Groups") -> dict[str, str]:
     """Return labelled lines about the data and the model."""
     model, data, bins = fit.model, fit.data, groups.bins
     first, second = groups.recorded != NONE
+    population = fit.own_population()
     edges = ", ".join(f"{edge:g}" for edge in bins.edges_in(data.distance_factor))
     lines = {
-        "Data": f"{len(groups)} groups ({groups.sizes.sum():.10g} individuals): "
+        "Data": f"{len(groups)} groups ({population.sizes(True).sum():.10g} individuals): "
         f"{(first & second).sum()} seen by both, {(~second).sum()} by observer 1 only, "
         f"{(~first).sum()} by observer 2 only",
         "Bins": f"{edges} {data.distance_unit}",
@@ -47,7 +48,7 @@ def describe(fit: "BinnedFit", groups: "Groups") -> dict[str, str]:
             f"{_INDEPENDENCE[model.dependence]} independence, "
             f"{groups.kinds.moving[groups.kind].sum()} groups free to move"
         )
-    area = fit.own_population().counts(None, individuals=False).area[-1]
+    area = population.counts(None, individuals=False).area[-1]
     if data.has_effort:
         empty = len(data.transects) - len(set(data.transect_index()[groups.rows]))
         lines["Effort"] = (
