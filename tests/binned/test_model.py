@@ -271,3 +271,10 @@ def test_a_replicate_keeps_the_row_of_a_species_that_it_lacks(model, edited):
     replicate = fit.replicate("parametric", np.random.default_rng(next(seeds)))
     assert replicate.abundance().loc["rare", "estimate"] == 0
     assert replicate.statistics()["abundance[rare]"].estimate == 0
+
+
+def test_a_bootstrap_carries_the_error_of_a_fixed_value(model, birds):
+    """The outside estimate is far tighter than the data's, so it alone sets the spread."""
+    fit = attrs.evolve(model, fixed={"error": "15 m"}, fixed_se={"error": "0.2 m"}).fit(birds)
+    spread = fit.bootstrap(30, seed=1, progress=False).estimate("error").se
+    assert spread == pytest.approx(fit.estimate("error", interval="wald").se, rel=0.4)
