@@ -283,6 +283,19 @@ def test_an_adjusted_fit_lists_its_orders_and_no_profile_plot(data):
     assert "profile" not in fit.charts()
 
 
+def test_a_study_asks_an_adjusted_fit_for_no_profile():
+    study = lce.Study(
+        truth=DS,
+        design=pd.DataFrame({"length": [15.0] * 4}),
+        values={"density": 24, "scale": "50 m"},
+        estimators={"adjusted": attrs.evolve(DS, adjustment="cosine", orders=[2])},
+        quantities=["scale"],
+        replicates=3,
+        seed=1,
+    )
+    assert study.run(progress=False).replicates["wald_lower"].notna().all()
+
+
 @pytest.mark.parametrize(
     ("choices", "message"),
     [

@@ -100,6 +100,10 @@ class MRDSFit(Fit):
             )
         return super().interval_kind(interval)
 
+    def interval_kinds_of(self, name: str) -> list[str]:
+        kinds = super().interval_kinds_of(name)
+        return [kind for kind in kinds if kind != "profile"] if self.orders else kinds
+
     def statistics(self) -> dict[str, Estimate]:
         # A replicate chooses its own orders, so it need not have the same coefficients.
         adjustment = self.likelihood.curves.adjustment
