@@ -189,15 +189,10 @@ class Design:
             self.key(own.transect, own.start), self.key(transect, along), "right"
         )
         before, after = np.maximum(after - 1, 0), np.minimum(after, len(own) - 1)
-        gaps = [
-            np.where(
-                own.transect[index] == transect,
-                np.maximum(own.start[index] - along, along - own.end[index]),
-                np.inf,
-            )
-            for index in (before, after)
-        ]
-        gap = np.minimum(*gaps)
+        either = np.array([before, after])
+        gaps = np.maximum(own.start[either] - along, along - own.end[either])
+        gaps[own.transect[either] != transect] = np.inf
+        gap = np.minimum(gaps[0], gaps[1])
         index = np.where(gaps[0] <= gaps[1], before, after)
         return np.where(gap < np.inf, index, -1), gap <= ROUNDING
 

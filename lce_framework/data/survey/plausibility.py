@@ -41,9 +41,9 @@ def _largest_share(design: Design, seen: Sequence[Seen]) -> float:
 
 def _leads(design: Design, second: Seen) -> bool:
     """Whether observer 1's stretches were evidently placed around observer 2's detections."""
-    runs = design.runs(1)
-    if not len(runs) or not len(second) or design.length(1) > design.length(2) * 0.8:
+    if not len(second) or not 0 < design.length(1) <= design.length(2) * 0.8:
         return False
+    runs = design.runs(1)
     stretch, within = design.nearest(1, second.transect, second.along)
     expected = runs.length * len(second) / design.length(2)
     occupied = len(np.unique(runs.of_stretch[stretch[within]]))
@@ -79,7 +79,10 @@ def _silent_observer(table: Table, design: Design, seen: Sequence[Seen]) -> Iter
 
     Their lengths are taken as geometric. Duplicates make long runs rarer still.
     """
-    shared = [design.nearest(2 - i, each.transect, each.along)[1] for i, each in enumerate(seen)]
+    if design.column("observer").any():
+        shared = [design.nearest(2 - i, own.transect, own.along)[1] for i, own in enumerate(seen)]
+    else:  # Both observers searched all the effort.
+        shared = [np.ones(len(own), dtype=bool) for own in seen]
     counts = np.array([each.sum() for each in shared])
     if not counts.all():
         return
@@ -89,8 +92,9 @@ def _silent_observer(table: Table, design: Design, seen: Sequence[Seen]) -> Iter
     )
     order = np.argsort(design.key(transect, along), kind="stable")
     second = order >= counts[0]
-    starts = np.flatnonzero(np.r_[True, second[1:] != second[:-1]])
-    lengths, by = np.diff(starts, append=len(order)), second[starts].astype(int)
+    edges = np.flatnonzero(np.concatenate([[True], second[1:] != second[:-1], [True]]))
+    starts, lengths = edges[:-1], np.diff(edges)
+    by = second[starts].astype(int)
     runs = np.bincount(by, minlength=2)
     goes_on = np.clip(1 - runs / counts, _LEAST_ONWARD, counts / counts.sum())
     log_chance = np.log(len(starts)) + (lengths - 1) * np.log(goes_on)[by]
