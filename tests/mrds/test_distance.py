@@ -277,6 +277,15 @@ def test_the_lower_limit_of_detection_does_not_fall_towards_the_line(choices, da
     assert predicted["lower"].to_numpy() == pytest.approx(curve["lower"].to_numpy(), abs=1e-3)
 
 
+def test_a_saved_replicate_keeps_its_multipliers_and_rows(data, tmp_path):
+    fit = attrs.evolve(DS, multipliers={"availability": (0.5, 0.1)}).fit(data["lines"])
+    replicate = fit.replicate("parametric", np.random.default_rng(0))
+    replicate.save(tmp_path / "replicate.json")
+    loaded = lce.load(tmp_path / "replicate.json")
+    assert loaded.settings == replicate.settings
+    pd.testing.assert_frame_equal(loaded.abundance(), replicate.abundance())
+
+
 def test_an_adjusted_fit_lists_its_orders_and_no_profile_plot(data):
     fit = attrs.evolve(DS, adjustment="cosine", orders=[2]).fit(data["lines"])
     assert list(fit.to_dict()["orders"]) == [2]

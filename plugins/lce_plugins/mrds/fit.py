@@ -276,8 +276,9 @@ class MRDSFit(Fit):
         model = attrs.evolve(self.model, fixed=fixed, left=edges[0], width=edges[-1], bins=bins)
         new = model._fit_like(self, data)
         # A replicate keeps the rows of abundance, even those that it leaves empty.
-        settings = {**new.settings, "labels": self._abundance.split(self.model.by).labels}
-        return attrs.evolve(new, multipliers=redrawn(self.multipliers, rng), settings=settings)
+        labels, drawn = self._abundance.split(self.model.by).labels, redrawn(self.multipliers, rng)
+        settings = {**new.settings, "labels": labels, "multipliers": drawn}
+        return attrs.evolve(new, multipliers=drawn, settings=settings)
 
     def goodness_of_fit(
         self,

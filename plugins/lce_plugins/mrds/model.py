@@ -163,7 +163,10 @@ class Model:
             raise DataError(f"The saved fit is damaged: it gives {panels!r} panels. Fit again.")
         chosen = attrs.evolve(self, orders=settings["orders"]) if "orders" in settings else self
         likelihood = Likelihood.of(chosen, sightings, panels)
-        return MRDSFit.of(self, sightings, likelihood, optimum, settings["error"])
+        fit = MRDSFit.of(self, sightings, likelihood, optimum, settings["error"])
+        # A replicate's settings hold its own multipliers and rows of abundance.
+        multipliers = settings.get("multipliers", fit.multipliers)
+        return attrs.evolve(fit, settings={**settings, **fit.settings}, multipliers=multipliers)
 
     def log_likelihood(self, sightings: Sightings, /, **values: Any) -> float:
         """Evaluate the log-likelihood. The values are as for `simulate`, but for density."""
