@@ -1,8 +1,9 @@
 """The columns that a kind of table may have, and the names that users give them."""
 
+import functools
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -25,6 +26,7 @@ IDENTIFIERS = frozenset({"image", "object", "observer", "species", "stratum", "t
 DISTANCE_NAMES = {"Region.Label": "stratum", "Sample.Label": "transect"}
 _SEATS = (("1", "2"), ("front", "rear"), ("fore", "aft"))
 _LEVELS_COMPARED = 5_000
+_CELLS_KEPT = 4_096
 _LEADING_ZEROS = re.compile(r"(?<![\d.])0+(?=\d)")
 
 
@@ -78,8 +80,13 @@ class Layout:
 
     def names(self, headers: Iterable[str]) -> list[str]:
         """Return each header's standard name, or the header itself if it has none."""
-        spellings = header_spellings(self.known, self.columns, self.aliases)
-        return [recognise(header, self.known, spellings)[0] for header in headers]
+        return [self._name_of(header) for header in headers]
+
+    @functools.cached_property
+    def _name_of(self) -> Callable[[str], str]:
+        # The search for a header row reads the same cells several times.
+        known, spellings = self.known, header_spellings(self.known, self.columns, self.aliases)
+        return functools.lru_cache(_CELLS_KEPT)(lambda cell: recognise(cell, known, spellings)[0])
 
     def finds_own_column(self, table: Table) -> bool:
         """Whether a table has any of the headers that the user named."""
