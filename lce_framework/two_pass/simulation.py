@@ -54,7 +54,7 @@ def simulate(
         )
     order = np.lexsort((columns["observer"], columns["along"], columns["transect"]))
     columns["transect"] = np.array(design.transects, dtype=object)[columns["transect"]]
-    frame = pd.DataFrame({name: column[order] for name, column in columns.items()})
+    frame = pd.DataFrame({name: column[order] for name, column in columns.items()}, copy=False)
     return Survey(Table(frame, "the simulated detections"), design)
 
 

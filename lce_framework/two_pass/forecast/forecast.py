@@ -15,6 +15,7 @@ from lce_framework.base.units import Quantity, parse_quantity
 from lce_framework.data.survey.design import Design
 from lce_framework.data.survey.sides import with_sides
 from lce_framework.data.survey.survey import Survey
+from lce_framework.files.table import Table
 from lce_framework.inference.names import ValueName
 from lce_framework.results import text
 from lce_framework.results.display import plain
@@ -89,7 +90,7 @@ class Forecast:
         if model.across:
             columns.append("across")
         nothing = pd.DataFrame({name: np.zeros(0) for name in columns})
-        problem = Problem.to_fit(plain_model, Survey(nothing, self.design))
+        problem = Problem.to_fit(plain_model, Survey(Table(nothing, "detections"), self.design))
         theta = point_of(problem.parameters, fixed | values)
         require_symmetry(problem.conditions, theta)
         return problem, theta, occupied

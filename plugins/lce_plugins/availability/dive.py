@@ -78,15 +78,17 @@ class Dive(Surfacing):
     ) -> tuple[Ints, Ints]:
         """Follow each animal through its spells, one after another."""
         gamma, tau, left = (
-            np.broadcast_to(each, len(across[0])).copy()
+            np.broadcast_to(each, len(across[0]))
             for each in (values["gamma"], values["tau"], passage.time)
         )
         first = rng.random(len(left)) >= gamma
         down, waiting = first.copy(), np.arange(len(left))
         left = np.minimum(left, _MAX_CYCLES * tau)  # Nothing is remembered for longer.
+        spell, next_spell = (np.where(first, 1 - up, up) * tau for up in (gamma, 1 - gamma))
         while len(waiting):
-            share = np.where(down[waiting], 1 - gamma[waiting], gamma[waiting])
-            left[waiting] -= rng.standard_exponential(len(waiting)) * share * tau[waiting]
-            waiting = waiting[left[waiting] > 0]
+            left -= rng.standard_exponential(len(waiting)) * spell[waiting]
+            goes_on = left > 0
+            waiting, left = waiting[goes_on], left[goes_on]
             down[waiting] ^= True
+            spell, next_spell = next_spell, spell
         return first.astype(np.intp), down.astype(np.intp)
