@@ -16,7 +16,8 @@ from lce_framework.data.geometry.geography import Geography
 from lce_framework.data.geometry.grid import grid, middles, usual_size
 from lce_framework.data.magnitudes import doubt_grid
 from lce_framework.data.survey.design import Design, Strata
-from lce_framework.data.survey.effort import STRATUM_COLUMNS
+from lce_framework.data.survey.effort import STRATUM_COLUMNS, stratum_areas
+from lce_framework.data.survey.files import area_table
 from lce_framework.data.survey.survey import Survey
 from lce_framework.files.table import Problems, Table
 from lce_framework.inference.estimates import Estimate, wald
@@ -75,8 +76,9 @@ class Region:
             )
         for name in areas.keys() - set(self.stratum):
             raise DataError(f"Observer 1 searched none of stratum '{name}'. Use a prediction grid.")
-        searched = pd.Series(self.cover).groupby(self.stratum).transform("sum").to_numpy()
-        whole = np.array([areas[name] for name in self.stratum])
+        stratum, names = pd.factorize(self.stratum)
+        searched = totals(stratum, self.cover)[stratum]
+        whole = np.array([areas[name] for name in names])[stratum]
         return attrs.evolve(self, cover=self.cover / searched * whole, searched=False)
 
     @classmethod
@@ -87,7 +89,10 @@ class Region:
             if len(set(strips.stratum)) > 1:
                 raise DataError("The survey has several strata. Give an area for each of them.")
             areas = {strips.stratum[0]: areas}
-        return strips.scaled(Design(design.table, strata=areas).areas)
+        problems = Problems()
+        found = stratum_areas(design.table, design.column("stratum"), area_table(areas), problems)
+        problems.raise_any()
+        return strips.scaled(found)
 
     @classmethod
     def of_grid(cls, design: Design, grid: pd.DataFrame | Table) -> "Region":
