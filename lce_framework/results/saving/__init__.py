@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
+import pandas as pd
+import scipy
 
 from lce_framework.base.errors import DataError, LCEError, PluginError, warn
 from lce_framework.base.version import __version__
@@ -28,7 +30,6 @@ if TYPE_CHECKING:
 
 __all__ = ["load", "save"]
 
-_LIBRARIES = ("numpy", "scipy", "pandas")
 _OF_SMOOTHS = ("smooth_sd", "smooth_df", "interval_shift")  # An older optimum lacks them.
 
 
@@ -118,10 +119,10 @@ def _advice(content: Mapping[str, Any]) -> str:
 def _software() -> dict[str, str]:
     """The versions of everything that the numbers depend on, including other people's plugins."""
     versions = {"lce-framework": __version__}
-    for entry in metadata.entry_points(group="lce_framework"):
-        if entry.dist is not None:
-            versions.setdefault(entry.dist.name, entry.dist.version)
-    versions |= {name: metadata.version(name) for name in _LIBRARIES}
+    entries = metadata.entry_points(group="lce_framework")
+    for package in dict.fromkeys(entry.dist for entry in entries if entry.dist is not None):
+        versions.setdefault(package.name, package.version)
+    versions |= {library.__name__: library.__version__ for library in (np, scipy, pd)}
     return versions | {"python": platform.python_version(), "system": platform.system()}
 
 
