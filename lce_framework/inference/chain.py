@@ -100,7 +100,8 @@ class ChainRule:
     def sums(self, terms: Floats, weights: Floats) -> Floats:
         """Do the first half of `expand`, which can take a few points at a time."""
         if self._direct:
-            return terms @ weights
+            # With @, BLAS would start threads that gain nothing and then keep a core busy.
+            return np.asarray(np.einsum("...t,t", terms, weights))
         shape = self._cell_read.shape[1], self._count
         return np.asarray((_sparse(weights, self._cell, np.arange(self._count), shape) @ terms.T).T)
 

@@ -57,7 +57,8 @@ class _Gaps:
             odds = share * self._odds(spread)
             chance = odds / (1 - share + totals(self._first, odds, self._count))[self._first]
             duplicates = float(chance.sum())
-            variance = float(chance @ self._squares) / (duplicates or 1.0)
+            # With @, BLAS would start threads that gain nothing and then keep a core busy.
+            variance = float((chance * self._squares).sum()) / (duplicates or 1.0)
             # Tied positions would draw the spread to 0.
             spread = max(math.sqrt(variance), excess.spread / 2)
             share = min(duplicates / self._count, _SHARES[-1])
