@@ -5,16 +5,15 @@ import numpy as np
 
 from lce_framework.base.arrays import Floats
 
-_CELLS = 256
 # The error is under a twentieth of the fourth difference, which may be this share of the value.
 _ROUGHNESS = 2e-7
 _ROUNDING = 1e-14
 
 
-def grid_for(points: Floats) -> Floats:
+def grid_for(points: Floats, cells: int) -> Floats:
     """Return even nodes that span the points, with the three more that the last cell needs."""
-    step = max(float(np.ptp(points)), 1e-9) / _CELLS
-    return np.asarray(points.min() + step * np.arange(_CELLS + 4))
+    step = max(float(np.ptp(points)), 1e-9) / cells
+    return np.asarray(points.min() + step * np.arange(cells + 4))
 
 
 @attrs.frozen(eq=False)
@@ -40,7 +39,7 @@ class Cubic:
     def __call__(self, points: Floats) -> Floats:
         """Return the values `(rows, points)`, where the value at each node is a number."""
         place = (points - self.nodes[0]) / (self.nodes[1] - self.nodes[0])
-        cell = np.minimum(place.astype(np.intp), _CELLS)
+        cell = np.minimum(place.astype(np.intp), len(self.nodes) - 4)
         total: Floats = self.differences[3].take(cell, axis=1)
         for order in (2, 1, 0):
             total *= (place - cell - order) / (order + 1)

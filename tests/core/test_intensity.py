@@ -57,8 +57,8 @@ def both_ways(own, survey, **values):
     theta, through = problem.parameters.point(values), Cubic.through
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Cubic, "through", lambda *each: tables.append(through(*each)) or tables[-1])
-        for many in 0, math.inf:
-            patch.setattr(intensity, "_MANY_PAIRS", many)
+        for fewest in 1, math.inf:
+            patch.setattr(intensity, "_FEWEST_CELLS", fewest)
             likelihood = problem.likelihood(0.3)
             batch = problem.weights.batch(likelihood._chain_at(theta).points(theta))
             found.append(np.exp(likelihood._intensity.log(batch)))
@@ -93,7 +93,7 @@ def test_no_table_is_used_where_it_would_be_wrong(own, lags):
 @given(st.lists(st.floats(-5, 5), min_size=1, max_size=20), st.floats(0.01, 20))
 def test_an_interpolation_that_is_offered_is_accurate(points, rate):
     points = np.array(points)
-    nodes = grid_for(points)
+    nodes = grid_for(points, 256)
     if cubic := Cubic.through(nodes, 2 + np.sin(rate * nodes)[None]):
         np.testing.assert_allclose(cubic(points)[0], 2 + np.sin(rate * points), rtol=1e-8)
     else:

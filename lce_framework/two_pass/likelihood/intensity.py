@@ -19,7 +19,8 @@ from lce_framework.two_pass.likelihood.sites import Site
 
 TINY = 1e-300
 _FEW_STATES = 9
-_MANY_PAIRS = 2_000  # With so many, it is quicker to interpolate δΓ than to work it out for each.
+# A table of δΓ has a cell for so many pairs. One with too few cells is seldom smooth enough to use.
+_PAIRS_PER_CELL, _FEWEST_CELLS = 32, 128
 
 
 class _Passes(NamedTuple):
@@ -112,10 +113,11 @@ class PairIntensity:
         blocks = [
             _Block(conditions, self._located, pairs.take(part)) for part in chunks(len(pairs), size)
         ]
-        grid = None
-        if len(pairs) > _MANY_PAIRS and conditions.is_uniform:
-            along = grid_for(np.concatenate([block.passes.along for block in blocks]))
-            grid = blocks[0].passes._replace(along=along)
+        # The table is no longer than a block, which bounds its memory.
+        grid, cells = None, min(len(pairs) // _PAIRS_PER_CELL, len(blocks[0].passes.along))
+        if cells >= _FEWEST_CELLS and conditions.is_uniform:
+            along = np.concatenate([block.passes.along for block in blocks])
+            grid = blocks[0].passes._replace(along=grid_for(along, cells))
 
         def evaluate(batch: Batch) -> Floats:
             table = None if grid is None else grid.table(batch)
