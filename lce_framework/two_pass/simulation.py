@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import attrs
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from lce_framework.base.arrays import Floats, Ints
 from lce_framework.base.errors import ModelError
@@ -14,7 +15,8 @@ from lce_framework.components.detection import Record
 from lce_framework.components.position_error import POSITION_ERROR, EstimatedError
 from lce_framework.components.states import Values
 from lce_framework.data.survey.survey import Survey
-from lce_framework.files.table import Table
+from lce_framework.files.table import Problems, Table
+from lce_framework.results.abundance.density import Detections
 from lce_framework.two_pass.likelihood.conditions import Conditions
 from lce_framework.two_pass.likelihood.marks import HEADING, Mark
 from lce_framework.two_pass.likelihood.refusals import require_usable_shift
@@ -60,6 +62,11 @@ def simulate(
 
 def from_fit(fit: "SurveyFit", rng: np.random.Generator) -> Survey:
     """Simulate a fit's survey again, with the marks and sizes as common as they were in it."""
+    return _with_own_sizes(fit, _with_pooled_marks(fit, rng), rng)
+
+
+def _with_pooled_marks(fit: "SurveyFit", rng: np.random.Generator) -> Survey:
+    """Simulate a fit's survey again, with one distribution of each mark for all the groups."""
     model, frame, theta = fit.model, fit.data.table.frame, fit.optimum.theta
     categories = [name for name in (*model.marks, "size") if name in frame and name != HEADING]
     frequencies = {name: frame[name].value_counts().to_dict() for name in categories}
@@ -73,6 +80,40 @@ def from_fit(fit: "SurveyFit", rng: np.random.Generator) -> Survey:
     fitted = conditions.grouped(theta[None], conditions.parts.detection_names)
     traits = conditions.traits.as_fitted(fitted, model.marks)
     return model._simulate(fit.data.design, values, frequencies, traits, rng)
+
+
+def _with_own_sizes(fit: "SurveyFit", survey: Survey, rng: np.random.Generator) -> Survey:
+    """Draw the sizes again from the real ones of the same stratum, or of the same traits.
+
+    Abundance takes a mean size for each of those, so pooled sizes would move its bootstrap.
+    """
+    real, traits = fit.problem.survey, fit.problem.conditions.traits
+    names = [] if traits is None else traits.names
+    is_mark = "size" in fit.model.marks
+    if "size" not in survey.table or "size" in names or (names and not is_mark):
+        return survey  # Any sizes were drawn together with the traits.
+    sizes = real.table.frame["size"].groupby(_size_classes(real, names))
+    if sizes.ngroups == 1:
+        return survey
+    agreement = fit.params[Mark.parameter("size").name] if is_mark else 1.0
+    frame, classes = survey.table.frame, _size_classes(survey, names)
+    animal, observer = frame["animal"].to_numpy(), frame["observer"].to_numpy()
+    drawn = frame["size"].to_numpy().copy()
+    for label, own in sizes:
+        rows, shares = classes == label, own.value_counts().to_dict()
+        if shares:
+            drawn[rows] = _marks(
+                "size", agreement, {"size": shares}, animal[rows], observer[rows], rng
+            )
+    return Survey(survey.table.assign(size=drawn), survey.design)
+
+
+def _size_classes(survey: Survey, traits: Sequence[str]) -> NDArray[Any]:
+    """Label each detection by the values of these traits or, without any, by its stratum."""
+    if not traits:
+        return np.asarray(Detections.of(survey, np.ones(len(survey))).stratum)
+    columns = [survey.table.labels(Problems(), name) for name in traits]
+    return np.array([repr(values) for values in zip(*columns, strict=True)], dtype=object)
 
 
 def _flat(values: Values) -> Values:

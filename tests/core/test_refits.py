@@ -1,0 +1,62 @@
+"""What a simulation, a bootstrap or a refit must keep of the fit that it starts from."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lce_framework as lce
+from lce_plugins import ccr, circle_back
+
+TAU = {"tau": "110 s"}
+MODEL = lce.Model(fixed=TAU)
+FLIGHT = {"half_width": "125 m", "lag": "20 s", "speed": "100 knots"}
+TRUTH = {"density": 2, "gamma": 0.7, "sigma": 0.008}
+AREAS = {"a": "900 km2", "b": "2400 km2"}
+EFFORT = pd.DataFrame({"transect": range(8), "stratum": ["a", "b"] * 4, "length": 60})
+DESIGN = lce.Design(EFFORT, strata=AREAS, **FLIGHT)
+
+
+def in_stratum_a(detections):
+    return detections["transect"].astype(int) % 2 == 0
+
+
+def with_sizes(survey, large):
+    """Give the `large` groups 6 to 8 animals, and the others 1 or 2."""
+    seen = survey.detections
+    size = np.where(large, 6 + seen["animal"] % 3, 1 + seen["animal"] % 2)
+    return lce.Survey(seen.assign(size=size), survey.design)
+
+
+def assert_centred(bootstrap, name):
+    found = bootstrap.estimate(name)
+    assert bootstrap.replicates[name].median() == pytest.approx(found.estimate, abs=found.se)
+
+
+@pytest.mark.parametrize("marks", [(), "size"])
+def test_a_parametric_bootstrap_keeps_each_stratums_sizes(marks):
+    survey = MODEL.simulate(DESIGN, seed=1, **TRUTH)
+    survey = with_sizes(survey, in_stratum_a(survey.detections))
+    fit = lce.Model(fixed=TAU, marks=marks).fit(survey)
+    bootstrap = fit.bootstrap(20, kind="parametric", seed=1, progress=False)
+    for row in ("a", "b", "Total"):
+        assert_centred(bootstrap, f"abundance_individuals[{row}]")
+
+
+def test_circling_back_again_keeps_each_stratums_sizes():
+    design = lce.Design(EFFORT, strata=AREAS, half_width="500 m", lag="3 min", speed="50 m/s")
+    known = {"shape": 4, "speed_shape": 4, "animal_speed": "1.6 m/s", "scale": "200 m"}
+    model = circle_back.Model(fixed=known)
+    survey = model.simulate(design, seed=1, density=1, p=0.5, dead_time="3 min")
+    fit = model.fit(with_sizes(survey, in_stratum_a(survey.detections)))
+    again = fit.simulate(seed=1).detections
+    assert (in_stratum_a(again) == (again["size"] >= 6)).all()
+
+
+def test_a_size_that_is_a_mark_stays_with_its_trait():
+    options = {"availability": "inout", "formulas": {"p": "~ species"}}
+    values = {"density": 4, "sigma": 0.008, "p[species=a]": 0.4, "p[species=b]": 0.8}
+    shares = {"species": {"a": 0.5, "b": 0.5}}
+    survey = lce.Model(**options).simulate(DESIGN, seed=1, frequencies=shares, **values)
+    survey = with_sizes(survey, survey.detections["species"] == "b")
+    again = lce.Model(**options, marks="size").fit(survey).simulate(seed=1).detections
+    assert ((again["species"] == "b") == (again["size"] >= 6)).all()
