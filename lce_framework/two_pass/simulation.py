@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lce_framework.base.arrays import Floats, Ints
+from lce_framework.base.arrays import Bools, Floats, Ints
 from lce_framework.base.errors import ModelError
 from lce_framework.base.mappings import Frequencies
 from lce_framework.components.detection import Record
@@ -62,14 +62,19 @@ def simulate(
 
 def from_fit(fit: "SurveyFit", rng: np.random.Generator) -> Survey:
     """Simulate a fit's survey again, with the marks and sizes as common as they were in it."""
-    return _with_own_sizes(fit, _with_pooled_marks(fit, rng), rng)
+    survey = _with_pooled_marks(fit, rng)
+    survey = _with_own_sizes(fit, survey, rng)
+    return _with_blanks(fit, survey, rng)
 
 
 def _with_pooled_marks(fit: "SurveyFit", rng: np.random.Generator) -> Survey:
     """Simulate a fit's survey again, with one distribution of each mark for all the groups."""
     model, frame, theta = fit.model, fit.data.table.frame, fit.optimum.theta
     categories = [name for name in (*model.marks, "size") if name in frame and name != HEADING]
-    frequencies = {name: frame[name].value_counts().to_dict() for name in categories}
+    frequencies = {
+        name: frame[name][~_is_blank(fit.data, name)].value_counts().to_dict()
+        for name in categories
+    }
     frequencies = {name: shares for name, shares in frequencies.items() if shares}
     if fit.sectors is not None:
         model = attrs.evolve(model, empty_habitat=fit.sectors.length)
@@ -114,6 +119,23 @@ def _size_classes(survey: Survey, traits: Sequence[str]) -> NDArray[Any]:
         return np.asarray(Detections.of(survey, np.ones(len(survey))).stratum)
     columns = [survey.table.labels(Problems(), name) for name in traits]
     return np.array([repr(values) for values in zip(*columns, strict=True)], dtype=object)
+
+
+def _with_blanks(fit: "SurveyFit", survey: Survey, rng: np.random.Generator) -> Survey:
+    """Leave each mark blank as often as each observer did, since a blank informs no pairing."""
+    real, columns = fit.problem.survey, {}
+    for name in fit.model.marks:
+        blank = _is_blank(real, name)
+        if blank.any():
+            share = np.empty(len(survey))
+            for observer in (1, 2):
+                share[survey.seen(observer).row] = blank[real.seen(observer).row].mean()
+            columns[name] = survey.table.frame[name].mask(rng.random(len(survey)) < share)
+    return Survey(survey.table.assign(**columns), survey.design) if columns else survey
+
+
+def _is_blank(survey: Survey, name: str) -> Bools:
+    return np.asarray(survey.table.labels(Problems(), name, blank_ok=True) == "")
 
 
 def _flat(values: Values) -> Values:

@@ -60,3 +60,16 @@ def test_a_size_that_is_a_mark_stays_with_its_trait():
     survey = with_sizes(survey, survey.detections["species"] == "b")
     again = lce.Model(**options, marks="size").fit(survey).simulate(seed=1).detections
     assert ((again["species"] == "b") == (again["size"] >= 6)).all()
+
+
+@pytest.mark.parametrize(("mark", "blank"), [("heading", np.nan), ("size", np.nan), ("sex", "")])
+def test_a_simulation_leaves_marks_blank_as_often_as_each_observer_did(mark, blank):
+    model = lce.Model(fixed=TAU, marks=["heading", "size", "sex"])
+    values = {"heading_concentration": 5, "size_agreement": 0.8, "sex_agreement": 0.8}
+    shares = {"size": {1: 0.5, 2: 0.5}, "sex": {"f": 0.5, "m": 0.5}}
+    seen = model.simulate(DESIGN, seed=1, frequencies=shares, **TRUTH, **values).detections
+    seen[mark] = seen[mark].mask((seen["observer"] == 2) & (seen.index % 2 == 0), blank)
+    again = model.fit(lce.Survey(seen, DESIGN)).simulate(seed=1).detections
+    is_blank = again[mark].isna() | (again[mark] == "")
+    assert not is_blank[again["observer"] == 1].any()
+    assert is_blank[again["observer"] == 2].mean() == pytest.approx(0.5, abs=0.15)
