@@ -15,6 +15,7 @@ from lce_framework.base.counts import as_whole, check_count
 from lce_framework.base.errors import LCEError, LCEWarning, ModelError, warn
 from lce_framework.base.parallel import run_tasks
 from lce_framework.inference.estimates import Estimate, check_level, estimates_table
+from lce_framework.results.abundance.density import FittedDensity
 from lce_framework.results.text import format_estimates
 
 if TYPE_CHECKING:
@@ -98,11 +99,24 @@ def _replicate(
                 return "the fit did not converge"
             if fit.identifiable and not refit.identifiable:
                 return "the model could not be identified"
+            if kind == "transect" and (lost := _lost_strata(fit, refit)):
+                return f"the replicate has no transect in stratum '{lost[0]}'"
             if statistic is not None:
                 return statistic(refit)
             return {name: each.estimate for name, each in refit.statistics().items()}
     except LCEError as error:
         return str(error)
+
+
+def _lost_strata(fit: "Fit", refit: "Fit") -> list[str]:
+    """List the strata whose area a replicate's abundance leaves out.
+
+    A stratum is lost if all its transects start in other strata, and none of them is drawn.
+    """
+    whole, drawn = fit._population, refit._population
+    if isinstance(whole, FittedDensity) and isinstance(drawn, FittedDensity):
+        return [name for name in whole.areas if name not in drawn.areas]
+    return []
 
 
 def _recorded(result: Mapping[str, float], name: str) -> float | None:

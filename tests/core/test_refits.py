@@ -73,3 +73,20 @@ def test_a_simulation_leaves_marks_blank_as_often_as_each_observer_did(mark, bla
     is_blank = again[mark].isna() | (again[mark] == "")
     assert not is_blank[again["observer"] == 1].any()
     assert is_blank[again["observer"] == 2].mean() == pytest.approx(0.5, abs=0.15)
+
+
+def crossing_survey(crossings):
+    """Fly ten transects in stratum a, and let the first few of them run on into b."""
+    whole = pd.DataFrame({"transect": range(10), "start": 0, "end": 40, "stratum": "a"})
+    further = pd.DataFrame({"transect": range(crossings), "start": 40, "end": 80, "stratum": "b"})
+    design = lce.Design(pd.concat([whole, further], ignore_index=True), strata=AREAS, **FLIGHT)
+    return MODEL.simulate(design, seed=1, **TRUTH)
+
+
+@pytest.mark.parametrize("model", [MODEL, ccr.Model(fixed=TAU)], ids=["lce", "ccr"])
+def test_a_replicate_that_misses_a_stratum_has_failed_and_not_found_it_empty(model):
+    fit = model.fit(crossing_survey(2))
+    with pytest.warns(lce.LCEWarning, match="no transect in stratum 'b'"):
+        bootstrap = fit.bootstrap(39, kind="transect", seed=1, progress=False)
+    found = bootstrap.replicates
+    assert found["abundance[Total]"].to_numpy() == pytest.approx(3300 * found["density"].to_numpy())
