@@ -9,7 +9,10 @@ from scipy.special import bdtrc, pdtrc
 
 from lce_framework.base.arrays import Floats, expand_ranges
 from lce_framework.base.counts import check_count
+from lce_framework.base.errors import ModelError
 from lce_framework.data.survey.survey import Survey
+from lce_framework.files.table import Problems
+from lce_framework.inference.formulas import parse_formula
 from lce_framework.results.goodness import GoodnessOfFit, compare_counts
 from lce_framework.two_pass.likelihood.candidates import neighbours
 from lce_framework.two_pass.likelihood.problem import Problem
@@ -98,6 +101,29 @@ def failures(result: GoodnessOfFit) -> dict[str, str]:
     clustered = close["observed"].sum() > close["expected"].sum()
     own = {"clustering": CLUSTERING.format(detail="")} if clustered else {}
     return _FAILURES | own
+
+
+def require_replicated_levels(problem: Problem, purpose: str) -> None:
+    """Raise `ModelError` if a level of a factor of density lies on only one transect.
+
+    The fit matches that transect's count exactly, so the spread between transects would give the
+    level's density almost no error.
+    """
+    table = problem.conditions.habitat_table
+    formula = parse_formula(problem.model.formulas.get("density", "~ 1"))
+    for name in problem.parameters.covariates("density"):
+        if (
+            pd.api.types.is_numeric_dtype(table.frame[name])
+            and name not in formula.declared_factors
+        ):
+            continue
+        transects = table.frame["transect"].groupby(table.labels(Problems(), name)).nunique()
+        for level in transects.index[transects == 1]:
+            raise ModelError(
+                f"{purpose} needs several transects in each {name} that has its own density, and "
+                f"{name} '{level}' has one. Merge it with another, cut long lines into transects, "
+                "or use a model-based method."
+            )
 
 
 def clustering_warnings(problem: Problem, theta: Floats, rates: Floats) -> list[str]:

@@ -171,6 +171,7 @@ class SurveyFit(Fit):
         return found
 
     def transect_scores(self) -> pd.DataFrame:
+        checks.require_replicated_levels(self.problem, "A robust interval")
         names = pd.unique(self.data.design.column("stratum"))
         scores = self._likelihood.transect_scores(self.optimum.theta)
         return pd.DataFrame(scores, index=names[self.data.transect_strata()])
@@ -253,6 +254,11 @@ class SurveyFit(Fit):
         from lce_framework.two_pass.simulation import from_fit
 
         return from_fit(self, random_generator(seed))
+
+    def check_bootstrap(self, kind: str) -> None:
+        super().check_bootstrap(kind)
+        if kind == "transect":
+            checks.require_replicated_levels(self.problem, "A bootstrap over transects")
 
     def goodness_of_fit(self, replicates: int = 199, *, seed: int | None = None) -> GoodnessOfFit:
         """Test the gaps between observers, clustering within one, and distances, by simulation."""

@@ -90,3 +90,14 @@ def test_a_replicate_that_misses_a_stratum_has_failed_and_not_found_it_empty(mod
         bootstrap = fit.bootstrap(39, kind="transect", seed=1, progress=False)
     found = bootstrap.replicates
     assert found["abundance[Total]"].to_numpy() == pytest.approx(3300 * found["density"].to_numpy())
+
+
+def test_errors_between_transects_need_two_in_each_level_of_density():
+    model = lce.Model(fixed=TAU, formulas={"density": "~ stratum"})
+    fit = model.fit(crossing_survey(1))
+    with pytest.raises(lce.ModelError, match="stratum 'b' has one"):
+        fit.abundance(interval="robust")
+    with pytest.raises(lce.ModelError, match="stratum 'b' has one"):
+        fit.bootstrap(2, kind="transect", seed=1, progress=False)
+    assert model.fit(crossing_survey(2)).abundance(interval="robust")["se"].gt(0).all()
+    assert MODEL.fit(fit.data).abundance(interval="robust")["se"].gt(0).all()
