@@ -60,6 +60,10 @@ class Fit(Intervals):
         model: Any = self.model
         if drawn := self.parameters.draw_external(rng):
             model = attrs.evolve(model, fixed=model.fixed | drawn)
+        return self._refit(model, data)
+
+    def _refit(self, model: Any, data: Any) -> "Fit":
+        """Fit a variant of this model, or data like these."""
         return cast(Fit, model.fit(data))
 
     def describe(self) -> dict[str, str]:

@@ -54,7 +54,7 @@ def _refit(fit: "Fit", changes: Mapping[str, Any]) -> tuple[float, str]:
     model: Any = fit.model
     try:
         with warnings.catch_warnings(action="ignore", category=LCEWarning):
-            other = attrs.evolve(model, **changes).fit(fit.data)
+            other = fit._refit(attrs.evolve(model, **changes), fit.data)
     except LCEError as error:
         return math.nan, f"FAILED: {error}"
     limits = [f"{name} on a boundary" for name in other.at_boundary]

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import attrs
 import numpy as np
@@ -18,6 +18,7 @@ from lce_framework.data.survey.survey import Survey
 from lce_framework.files.table import Table
 from lce_framework.inference.derivatives import Objective
 from lce_framework.inference.estimates import Estimate
+from lce_framework.inference.names import ValueName
 from lce_framework.inference.optimum import Optimum
 from lce_framework.inference.parameters import Estimand
 from lce_framework.results.abundance.density import FittedDensity
@@ -255,6 +256,32 @@ class SurveyFit(Fit):
 
         return from_fit(self, random_generator(seed))
 
+    @property
+    def _shift_start(self) -> dict[str, float]:
+        """The estimated shifts, from which a refit starts.
+
+        The search for a shift has a limited reach, so this fit may have needed the user's `start`.
+        """
+        parameters, start = self.parameters, {}
+        smoothed = {ValueName.parse(each.name).parameter for each in parameters.smooths}
+        for shift in self.problem.conditions.parts.shift_names:
+            if shift not in parameters.free or shift in parameters.external:
+                continue
+            if shift in smoothed:  # A smooth may have other terms in a resampled survey.
+                start[shift] = float(parameters.values(self.optimum.theta, shift).mean())
+            else:
+                start |= {
+                    name: value
+                    for name, value in self.params.items()
+                    if ValueName.parse(name).parameter == shift
+                }
+        return start
+
+    def _refit(self, model: Any, data: Any) -> Fit:
+        if start := self._shift_start:
+            return cast(Fit, model.fit(data, start=start))
+        return super()._refit(model, data)
+
     def check_bootstrap(self, kind: str) -> None:
         super().check_bootstrap(kind)
         if kind == "transect":
@@ -282,7 +309,7 @@ class SurveyFit(Fit):
         rows = {}
         for each in d_max:
             problem = Problem.to_fit(attrs.evolve(self.model, d_max=each), self.data)
-            fit = self.search(problem, {})
+            fit = self.search(problem, self._shift_start)
             rows[parse_quantity(each, "length", "d_max")] = {
                 **{name: value for name, value in fit.params.items() if name in self.estimands()},
                 "log_likelihood": fit.log_likelihood,

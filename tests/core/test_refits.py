@@ -101,3 +101,18 @@ def test_errors_between_transects_need_two_in_each_level_of_density():
         fit.bootstrap(2, kind="transect", seed=1, progress=False)
     assert model.fit(crossing_survey(2)).abundance(interval="robust")["se"].gt(0).all()
     assert MODEL.fit(fit.data).abundance(interval="robust")["se"].gt(0).all()
+
+
+@pytest.mark.parametrize("formula", ["~ 1", "~ stratum", "~ depth"])
+def test_refits_find_a_shift_that_needed_a_start(formula):
+    design = lce.Design(EFFORT.assign(length=25, depth=range(8)), strata=AREAS, **FLIGHT)
+    survey = MODEL.simulate(design, seed=1, shift_along="1.8 km", **TRUTH)
+    model = lce.Model(fixed=TAU, formulas={"shift_along": formula})
+    fit = model.fit(survey, start={"shift_along": "1.8 km"})
+    unshifted = lce.Model(fixed=TAU | {"shift_along": "1.8 km"}).fit(survey)
+    expected = unshifted.sensitivity()["density"].to_numpy()
+    assert fit.sensitivity()["density"].to_numpy() == pytest.approx(expected, rel=0.05)
+    for kind in fit.bootstrap_kinds:
+        refit = fit.replicate(kind, np.random.default_rng(1))
+        shifts = refit.predict(design.effort, "shift_along")["estimate"].to_numpy()
+        assert shifts == pytest.approx(1.8, abs=0.1)
