@@ -52,8 +52,13 @@ class PointEstimates(abc.ABC):
         """Return what `derived` shows: by default, from `derived_values`."""
         own, theta = self.parameters, self.optimum.theta
 
-        def derive(points: Floats, group: int = 0) -> dict[str, tuple[Floats, str]]:
-            values = {name: own.group_values(points, name)[:, group] for name in own.parameters}
+        def derive(
+            points: Floats, choose: Callable[..., Floats] = np.min
+        ) -> dict[str, tuple[Floats, str]]:
+            """Derive the values from each parameter's lowest group, or another that is chosen."""
+            values = {
+                name: choose(own.group_values(points, name), axis=1) for name in own.parameters
+            }
             return self.derived_values(values)
 
         def function(name: str) -> Callable[[Floats], Floats]:
@@ -61,11 +66,11 @@ class PointEstimates(abc.ABC):
 
         # Show only what is estimated, and is one number for the whole survey.
         two_points = np.array([theta, theta + np.linspace(0.1, 0.2, len(theta))])
-        first, last = derive(two_points), derive(two_points, -1)
+        lowest, highest = derive(two_points), derive(two_points, np.max)
         return {
             name: Estimand(function(name), "log", unit)
-            for name, (value, unit) in first.items()
-            if np.ptp(value) > 0 and np.array_equal(value, last[name][0])
+            for name, (value, unit) in lowest.items()
+            if np.ptp(value) > 0 and np.array_equal(value, highest[name][0])
         }
 
     def own_warnings(self) -> list[str]:

@@ -277,3 +277,12 @@ def test_an_approximate_fit_is_close_and_says_so():
     assert (exact.exact, fit.exact, fit.flags) == (True, False, ("APPROXIMATE",))
     assert f"{fit.approximated:.1%} of the detections" in " ".join(str(fit).split())
     assert fit.params["density"] == pytest.approx(exact.params["density"], rel=0.04)
+
+
+def test_a_derived_value_that_varies_is_hidden_though_its_first_and_last_groups_agree():
+    effort = pd.DataFrame({"transect": range(3), "length": 150, "tide": [-1, 0, 1]})
+    design = lce.Design(effort, half_width="125 m", lag="20 s", speed="100 knots")
+    model = lce.Model(fixed={"tau": "110 s"}, formulas={"gamma": "~ abs(tide)"})
+    gamma = {"Intercept": 2, "abs(tide)": -2}
+    fit = model.fit(model.simulate(design, seed=1, density=2, gamma=gamma, sigma=0.008))
+    assert list(fit.derived(interval="wald").index) == ["mean_speed", "sigma_palm"]
