@@ -2,9 +2,11 @@ import json
 import math
 
 import attrs
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from small_study import DESIGN, MODEL, small_study
 
 import lce_framework as lce
@@ -124,3 +126,21 @@ def test_a_faulty_study_is_refused_before_it_runs(changes, message, tmp_path):
     with pytest.raises(lce.ModelError, match=message):
         small_study(**changes).run(checkpoint=tmp_path / "kept.jsonl")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_true_abundance_of_a_surface_is_its_sum_over_the_polygon():
+    # The lines cover only the western 20 km of a stratum that is 40 km wide.
+    west, south = 500_000, 5_000_000
+    ends = [[(west + x, south), (west + x, south + 40_000)] for x in (1000, 10_000, 19_000)]
+    lines = geopandas.GeoDataFrame(geometry=shapely.linestrings(ends), crs=32631)
+    square = shapely.box(west, south - 10, west + 40_000, south + 40_010)
+    strata = geopandas.GeoDataFrame({"stratum": ["all"]}, geometry=[square], crs=32631)
+    design = lce.Design(
+        lines, strata=strata, segment="5 km", half_width="125 m", lag="20 s", speed="100 knots"
+    )
+    model = lce.Model(fixed={"tau": "110 s"}, formulas={"density": "~ x"})
+    density = {"Intercept": 1, "x": 0.04}
+    found = model.true_abundance(design, density=density, gamma=0.7, sigma=0.008)
+    left, _, right, _ = design.geography.polygons["all"].bounds
+    mean = np.exp(1 + 0.04 * np.linspace(left, right, 1000)).mean()
+    assert found["abundance"]["all"] == pytest.approx(mean * design.areas["all"], rel=0.01)
