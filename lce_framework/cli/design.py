@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import attrs
 import click
 import pandas as pd
 
@@ -83,8 +82,7 @@ def command(
     table = expected.by_lag(compared, **options) if compared else None
     best = expected.best_lag(compared) if compared and model.dives else None
     if best is not None and best > 0 and _NO_LAG in click.get_current_context().meta:
-        design = Design(design.effort.assign(lag=best), strata=dict(design.areas) or None)
-        expected = attrs.evolve(expected, design=design)
+        expected = expected._at_lags([best])[best]
     if as_json:
         found = expected.to_dict(**options)
         if table is not None:

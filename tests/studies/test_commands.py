@@ -1,5 +1,6 @@
 import json
 import shlex
+from importlib.resources import files
 
 import pandas as pd
 import pytest
@@ -84,3 +85,12 @@ def test_a_faulty_plan_is_explained(old, new, message, tmp_path):
     assert result.exit_code == 1
     assert result.stderr.startswith("Error: plan.toml")
     assert message in result.stderr
+
+
+def test_design_keeps_to_one_side_at_the_lag_that_it_recommends():
+    tags = files("lce_framework") / "simulated-dives.csv"
+    flags = ["--length=4000km", "--half-width=125m", "--speed=100knots", "--density=1.24"]
+    flags += ["--sigma=0.004", f"--dives={tags}", "--sides=1", "--json"]
+    found = json.loads(run("design", *flags).stdout)
+    (row,) = (row for row in found["lags"] if row["lag"] == found["best_lag"])
+    assert (found["detections_1"], found["cv"]) == pytest.approx((row["detections_1"], row["cv"]))
