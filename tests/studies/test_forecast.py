@@ -133,3 +133,11 @@ def test_true_values_are_checked():
         lce.forecast(MODEL, DESIGN, **TRUTH, gama=0.5)
     with pytest.raises(lce.ModelError, match="Check the units"):
         print(lce.forecast(MODEL, DESIGN, **TRUTH | {"sigma": 15}))
+
+
+def test_a_fixed_value_may_be_named_for_each_observer_as_in_a_fit():
+    named = {"p[observer=1]": 0.9, "p[observer=2]": 0.5}
+    expected = lce.forecast(MODEL, DESIGN, **TRUTH, p=(0.9, 0.5)).detections
+    assert lce.forecast(MODEL, DESIGN, **TRUTH, **named).detections == pytest.approx(expected)
+    with pytest.raises(lce.ModelError, match="p has no formula"):
+        lce.forecast(MODEL, DESIGN, **TRUTH, **{"p:Intercept": 0.5})
