@@ -141,3 +141,13 @@ def test_a_fixed_value_may_be_named_for_each_observer_as_in_a_fit():
     assert lce.forecast(MODEL, DESIGN, **TRUTH, **named).detections == pytest.approx(expected)
     with pytest.raises(lce.ModelError, match="p has no formula"):
         lce.forecast(MODEL, DESIGN, **TRUTH, **{"p:Intercept": 0.5})
+
+
+def test_the_cv_is_that_of_the_region_where_strata_are_unevenly_searched():
+    effort = pd.DataFrame({"transect": [1, 2], "length": [5000, 300], "stratum": ["a", "b"]})
+    design = lce.Design(effort, strata={"a": "2000 km2", "b": "20000 km2"}, lag=20, **FLIGHT)
+    model = lce.Model(fixed=TAU, formulas={"density": "~ stratum"})
+    truth = TRUTH | {"sigma": 0.008}
+    fit = model.fit(model.simulate(design, seed=1, **truth))
+    found = lce.forecast(model, design, **truth)
+    assert found.cv == pytest.approx(fit.abundance()["cv"]["Total"], rel=0.15)

@@ -254,7 +254,7 @@ class Forecast:
         seconds = [parse_quantity(lag, "time", "lag") for lag in lags]
         effort, areas = self.design.effort.drop(columns="lag"), dict(self.design.areas) or None
         for lag in set(seconds) - self._other_lags.keys():
-            design = Design(effort, lag=lag, strata=areas)
+            design = Design(effort, lag=lag, strata=areas, geography=self.design.geography)
             self._other_lags[lag] = attrs.evolve(self, design=design)
         return {lag: self._other_lags[lag] for lag in seconds}
 

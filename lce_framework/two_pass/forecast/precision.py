@@ -11,6 +11,7 @@ from lce_framework.inference.derivatives import jacobian
 from lce_framework.inference.links import FOLDED
 from lce_framework.two_pass.forecast.expectations import Expectations
 from lce_framework.two_pass.likelihood.problem import Problem
+from lce_framework.two_pass.sizes import whole_region
 
 _INSIDE = 0.02  # A probability of 0.9998 as a folded coordinate. At 1 it has no derivative.
 _RIDGE = 1e-7  # Information lent to every coordinate, so that one with none does no harm.
@@ -20,6 +21,16 @@ _BENT = 0.25  # Curvature is followed no farther than it reaches at this CV.
 _STEPS = np.arange(0.5, 3.1, 0.5)
 _NORMAL = np.linspace(-3, 3, 121)
 _LONGEST = 1e4  # Times the design's length.
+
+
+def _groups(problem: Problem) -> Callable[[Floats], Floats]:
+    """Map points to the groups in each part of the strata or, without their areas, of the strips."""
+    conditions, sources = problem.conditions, problem.conditions.sources
+    if conditions.design.areas and problem.parameters.covariates("density"):
+        return whole_region(conditions.design, problem.parameters).groups(problem.parameters)
+    length = np.where(conditions.searched[sources.kind], sources.end - sources.start, 0.0)
+    area = length * conditions.site(sources.kind).first.width
+    return lambda points: conditions.density(points) * area
 
 
 class Precision:
@@ -41,11 +52,9 @@ class Precision:
         held = np.diag(parameters.penalty.information)
         self._given = np.where(held > 0, held, _RIDGE)
         self._outside = np.where(np.isin(parameters.owners, TAG_ERRORS), _KNOWN, self._given)
-        conditions, sources = problem.conditions, problem.conditions.sources
-        length = np.where(conditions.searched[sources.kind], sources.end - sources.start, 0.0)
-        area = length * conditions.site(sources.kind).first.width
+        groups = _groups(problem)
         self._log_density: Callable[[Floats], Floats] = lambda points: np.log(
-            (conditions.density(points) * area).sum(axis=1)
+            groups(points).sum(axis=1)
         )
         self._slope = jacobian(self._log_density, theta)[1]
 
