@@ -151,3 +151,17 @@ def test_the_cv_is_that_of_the_region_where_strata_are_unevenly_searched():
     fit = model.fit(model.simulate(design, seed=1, **truth))
     found = lce.forecast(model, design, **truth)
     assert found.cv == pytest.approx(fit.abundance()["cv"]["Total"], rel=0.15)
+
+
+def test_the_error_of_a_fixed_share_of_empty_habitat_reaches_the_cv():
+    def expected(fixed, **options):
+        model = lce.Model(fixed=TAU | fixed, empty_habitat="50 km", **options)
+        return lce.forecast(model, DESIGN, **TRUTH, empty=0.4)
+
+    known, unknown = expected({"empty": 0.4}), expected({})
+    # This error is that of the share among the design's 22 sectors, so it halves the variance.
+    outside = expected({"empty": 0.4}, fixed_se={"empty": math.sqrt(0.4 * 0.6 / 22)})
+    with pytest.warns(lce.LCEWarning, match="rough"):
+        variances = [each.cv**2 for each in (known, outside, unknown)]
+    assert variances[1] == pytest.approx((variances[0] + variances[2]) / 2)
+    assert known.length_for(0.1) < outside.length_for(0.1) < unknown.length_for(0.1)

@@ -110,14 +110,21 @@ class Forecast:
             raise ModelError("The density is fixed, so it has no CV. Give it as a true value.")
         return Precision(*self._truth)
 
-    @property
-    def _patchiness(self) -> float:
-        """The squared CV of the share of sectors that are occupied."""
-        sector, occupied = self.model.sector_length, self._truth[2]
-        if sector is None or "empty" in self.model.fixed:
+    def _patchiness(self, scale: float) -> float:
+        """The squared CV of the share of sectors occupied, in a survey `scale` times as long."""
+        model, occupied = self.model, self._truth[2]
+        sector = model.sector_length
+        if sector is None or ("empty" in model.fixed and "empty" not in model.fixed_se):
             return 0.0
-        count = max(self.design.length(1) / sector, len(self.design.transects))
-        return (1 - occupied) / occupied / count if occupied else math.inf
+        if not occupied:
+            return math.inf
+        count = scale * max(self.design.length(1) / sector, len(self.design.transects))
+        counted = (1 - occupied) / occupied / count
+        if "empty" not in model.fixed_se:
+            return counted
+        # The fit weights the survey's count and the outside estimate by their precisions.
+        outside = (parse_quantity(model.fixed_se["empty"], "number", "empty") / occupied) ** 2
+        return counted * outside / (counted + outside)
 
     @property
     def detections(self) -> tuple[float, float]:
@@ -135,7 +142,7 @@ class Forecast:
 
     @functools.cached_property
     def _cv(self) -> float:
-        return self._precision.cv(self._patchiness)
+        return self._precision.cv(self._patchiness(1.0))
 
     @property
     def cv(self) -> float:

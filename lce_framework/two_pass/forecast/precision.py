@@ -148,13 +148,16 @@ class Precision:
             return math.inf
         return math.sqrt((linear * self._bend(1.0)) ** 2 + patchiness + self.tag_variance())
 
-    def scale_for(self, cv: float, patchiness: float) -> float:
-        """How many times as long the survey must be for this CV; infinite if no length will do."""
+    def scale_for(self, cv: float, patchiness: Callable[[float], float]) -> float:
+        """How many times as long the survey must be for this CV; infinite if no length will do.
+
+        `patchiness` gives the squared CV that empty habitat adds at each scale.
+        """
         from scipy.optimize import brentq
 
         def excess(log_scale: float, bend: float) -> float:
             scale = math.exp(log_scale)
-            own = (bend * self._linear(scale)) ** 2 + patchiness / scale
+            own = (bend * self._linear(scale)) ** 2 + patchiness(scale)
             return own + self.tag_variance(scale) - cv**2
 
         bend, scale, limit = 1.0, 1.0, math.log(_LONGEST)
