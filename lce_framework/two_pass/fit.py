@@ -10,6 +10,7 @@ import pandas as pd
 
 from lce_framework.base.arrays import Floats
 from lce_framework.base.counts import as_whole, random_generator
+from lce_framework.base.errors import warn
 from lce_framework.base.units import Quantity, parse_quantity
 from lce_framework.components import pairings
 from lce_framework.components.tagged import TAG_ERRORS
@@ -286,6 +287,11 @@ class SurveyFit(Fit):
         super().check_bootstrap(kind)
         if kind == "transect":
             checks.require_replicated_levels(self.problem, "A bootstrap over transects")
+        elif self.data.certain or self.data.impossible:
+            warn(
+                "Simulated surveys have no pinned pairs, so this bootstrap's intervals may be too "
+                "wide. Use kind='transect' (--bootstrap-kind transect), which keeps the pins."
+            )
 
     def goodness_of_fit(self, replicates: int = 199, *, seed: int | None = None) -> GoodnessOfFit:
         """Test the gaps between observers, clustering within one, and distances, by simulation."""

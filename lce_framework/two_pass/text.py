@@ -27,6 +27,9 @@ BORCHERS = (
     "capture history model for digital aerial surveys. Biometrics. doi:10.1111/biom.13403"
 )
 _FEW_DUPLICATES = 5
+_MANY_PINNED = (
+    0.1  # Pinning a smaller share of the duplicates moves density by a few percent at most.
+)
 _RIVAL_MAXIMUM = 3.0  # A maximum this near in log L could hold a share of a 95% or 99% interval.
 
 
@@ -148,6 +151,14 @@ def _of_pairings(fit: "SurveyFit", pairs: Candidates, probability: Floats) -> li
             f"Only about {duplicates:.1f} animals seem to have been seen by both observers, too "
             "few to say how many were missed. Check that both observers' positions have the same "
             "origin and units, and that the lag is right."
+        )
+    certain = len(fit.data.certain)
+    if certain > _MANY_PINNED * duplicates and not fit.data.impossible:
+        found.append(
+            f"{certain} of about {duplicates:.0f} duplicates are pinned as certain, and no pair as "
+            "impossible. Chance neighbours are then still counted beside the recognised animals, "
+            "which biases density low where there are many. Also pin as impossible each pair that "
+            "was examined and found to be two animals, or leave out the pins."
         )
     drops = [fit.optimum.log_likelihood - value for value in fit.optimum.other_maxima]
     if drops and drops[0] < _RIVAL_MAXIMUM:

@@ -116,3 +116,19 @@ def test_refits_find_a_shift_that_needed_a_start(formula):
         refit = fit.replicate(kind, np.random.default_rng(1))
         shifts = refit.predict(design.effort, "shift_along")["estimate"].to_numpy()
         assert shifts == pytest.approx(1.8, abs=0.1)
+
+
+def test_pins_that_would_mislead_a_fit_or_its_bootstrap_give_warnings():
+    survey = MODEL.simulate(DESIGN, seed=1, **TRUTH)
+    animals = survey.detections.groupby("animal").groups.values()
+    matches = [tuple(rows) for rows in animals if len(rows) == 2]
+    with pytest.warns(lce.LCEWarning, match="no pair as impossible"):
+        MODEL.fit(survey.pin(certain=matches))
+    assert not MODEL.fit(survey.pin(certain=matches[:1])).warnings
+
+    candidates = MODEL.fit(survey).pairs()[["first", "second"]].to_numpy().tolist()
+    rejected = [pair for pair in candidates if tuple(sorted(pair)) not in matches]
+    fit = MODEL.fit(survey.pin(certain=matches, impossible=rejected))
+    assert not fit.warnings
+    with pytest.warns(lce.LCEWarning, match="no pinned pairs"):
+        fit.bootstrap(2, kind="parametric", seed=1, progress=False)
