@@ -69,7 +69,8 @@ class Forecast:
         start_fixed = {n for n, each in known.items() if each.default is not None or each.required}
         unestimated = (start_fixed - model.formulas.keys()) | model.fixed.keys()
         held = {k: v for k, v in values.items() if ValueName.parse(k).parameter in unestimated}
-        fixed = {name: value for name, value in model._hold(held)[0].items() if name in unestimated}
+        all_fixed, _ = model._hold(held)
+        fixed: dict[str, Any] = {k: v for k, v in all_fixed.items() if k in unestimated}
         occupied = 1.0
         if model.empty_habitat:
             if model.sector_length is None or "empty" not in fixed | values:

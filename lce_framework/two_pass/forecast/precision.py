@@ -24,7 +24,7 @@ _LONGEST = 1e4  # Times the design's length.
 
 
 def _groups(problem: Problem) -> Callable[[Floats], Floats]:
-    """Map points to the groups in each part of the strata or, without their areas, of the strips."""
+    """Map points to the groups in each part of the strata, or of the strips without areas."""
     conditions, sources = problem.conditions, problem.conditions.sources
     if conditions.design.areas and problem.parameters.covariates("density"):
         return whole_region(conditions.design, problem.parameters).groups(problem.parameters)
