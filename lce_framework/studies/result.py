@@ -16,7 +16,7 @@ from lce_framework.results.display import plain
 from lce_framework.results.export import write_csv
 from lce_framework.studies.performance import MEASURES, accuracy, coverage
 from lce_framework.studies.replicate import COUNTS, Key, Row, seed_of
-from lce_framework.studies.scenarios import DESIGN_QUANTITIES, Scenario
+from lce_framework.studies.scenarios import DESIGN_QUANTITIES, Scenario, as_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -105,6 +105,7 @@ class StudyResult:
         return (
             *self._tally(failed, "failure", "failed and are left out, which may flatter it"),
             *self._tally(~failed & ~exact, None, "used an approximate likelihood"),
+            *_unlike_densities(self.study),
         )
 
     @property
@@ -222,3 +223,19 @@ class StudyResult:
 
 def _words(measure: str) -> str:
     return _WORDS.get(measure, measure.replace("_", " "))
+
+
+def _unlike_densities(study: "Study") -> list[str]:
+    """Warn of each estimator whose mean density is set against the density of occupied habitat."""
+    if "density" not in study.quantities or study.quantities["density"] is not None:
+        return []
+    fixed = getattr(study.truth, "fixed", {})
+    if not any(as_number((fixed | each.values).get("empty", 0)) for each in study._scenarios):
+        return []
+    return [
+        f"The true density is that of occupied habitat, but '{name}' has no empty habitat and "
+        "estimates the mean over all of it. Its bias and coverage of density are then misleading. "
+        "Study 'abundance[Total]', or give the true mean: quantities={'density': ...}."
+        for name, estimator in study.estimators.items()
+        if not getattr(estimator, "empty_habitat", False)
+    ]

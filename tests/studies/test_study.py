@@ -144,3 +144,18 @@ def test_the_true_abundance_of_a_surface_is_its_sum_over_the_polygon():
     left, _, right, _ = design.geography.polygons["all"].bounds
     mean = np.exp(1 + 0.04 * np.linspace(left, right, 1000)).mean()
     assert found["abundance"]["all"] == pytest.approx(mean * design.areas["all"], rel=0.01)
+
+
+def test_a_mean_density_is_not_silently_set_against_that_of_occupied_habitat():
+    patchy = attrs.evolve(MODEL, empty_habitat="20 km")
+    study = lce.Study(
+        truth=patchy,
+        design=DESIGN | {"lag": "20 s"},
+        values={"density": 2, "gamma": 0.8, "sigma": 0.008, "empty": 0.4},
+        estimators={"patchy": patchy, "even": MODEL},
+        intervals=["wald"],
+        replicates=2,
+    )
+    with pytest.warns(lce.LCEWarning, match="'even' has no empty habitat"):
+        assert len(study.run(progress=False).warnings) == 1
+    assert not attrs.evolve(study, quantities={"density": 1.2}).run(progress=False).warnings
