@@ -41,6 +41,12 @@ BINNED = {
     "bins": ["0 m", "40 m", "80 m", "120 m", "160 m", "200 m"],
     "starts": "published",
 }
+BINNED_VALUES = {
+    "detection": {"Intercept": 1.5, "distance": -0.012, "moving": 0.5},
+    "move_in": "15 m",
+    "move_out": "30 m",
+    "error": "15 m",
+}
 STUDIES = {
     "lce": {
         "truth": lce.Model(fixed=TAU, formulas={"density": "~ stratum"}),
@@ -87,12 +93,17 @@ STUDIES = {
             "published": binned.Model(**BINNED, variance="published"),
         },
         "design": pd.DataFrame({"moving": np.resize([0, 1, 1], 600)}),
+        "values": BINNED_VALUES,
+    },
+    "binned-region": {
+        "truth": binned.Model(**BINNED),
+        "design": lines(20, 20).assign(area=np.resize([900, 2400], 20)),
         "values": {
-            "detection": {"Intercept": 1.5, "distance": -0.012, "moving": 0.5},
-            "move_in": "15 m",
-            "move_out": "30 m",
-            "error": "15 m",
+            **BINNED_VALUES,
+            "density": {"north": 5, "south": 2.5},
+            "frequencies": {**SIZES, "moving": {0: 1, 1: 2}},
         },
+        "quantities": BOTH,
     },
 }
 
