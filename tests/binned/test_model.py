@@ -278,3 +278,22 @@ def test_a_bootstrap_carries_the_error_of_a_fixed_value(model, birds):
     fit = attrs.evolve(model, fixed={"error": "15 m"}, fixed_se={"error": "0.2 m"}).fit(birds)
     spread = fit.bootstrap(30, seed=1, progress=False).estimate("error").se
     assert spread == pytest.approx(fit.estimate("error", interval="wald").se, rel=0.4)
+
+
+@pytest.mark.filterwarnings("ignore:Stratum .all. has one transect")
+def test_a_parametric_bootstrap_of_a_region_varies_the_groups_in_the_strips(model, truth):
+    """With one transect, the Wald interval also takes the groups to be scattered at random."""
+    effort = pd.DataFrame({"length": [400.0], "area": 3000.0})
+    shares = {"moving": {0: 1, 1: 2}}
+    fit = model.fit(model.simulate(effort, density=4, frequencies=shares, seed=1, **truth))
+    spread = fit.bootstrap(60, seed=1, progress=False).estimate("abundance[Total]").se
+    assert spread == pytest.approx(fit.estimate("abundance[Total]").se, rel=0.25)
+
+
+def test_a_parametric_bootstrap_of_a_region_spreads_groups_by_length(model, truth):
+    effort = pd.DataFrame({"length": [100.0, 300.0], "area": 3000.0})
+    shares = {"moving": {0: 1, 1: 2}}
+    arguments = model.simulate(effort, density=4, frequencies=shares, seed=1, **truth).arguments()
+    arguments["detections"]["transect"] = "1"
+    again = model.fit(lce.Sightings(**arguments)).simulate(seed=1)
+    assert (again.objects["transect"] == "2").mean() == pytest.approx(0.75, abs=0.06)

@@ -17,7 +17,7 @@ from lce_framework.toolkit import (
     scatter_groups,
     unit_factor,
 )
-from lce_plugins.binned.abundance import Abundance
+from lce_plugins.binned.abundance import Abundance, has_region
 from lce_plugins.binned.bins import Bins
 from lce_plugins.binned.groups import NONE, Groups, Kinds, both_rows, covariates
 from lce_plugins.binned.process import ALONE, OUTSIDE, WITH, Process
@@ -29,13 +29,18 @@ MOST_GROUPS = 2_000_000
 _RECORD = ("object", "observer", "detected", "distance", "distbegin", "distend", "along (km)")
 
 
-def _copies(expected: Floats, rng: np.random.Generator) -> Ints:
-    """Repeat each index as often as expected, rounding so that neighbours make up the error."""
+def _copies(expected: Floats, rng: np.random.Generator, poisson: bool) -> Ints:
+    """Repeat each index a Poisson number of times, or else as often as expected.
+
+    In the second case, neighbours make up the error of rounding.
+    """
     if not expected.sum() <= MOST_GROUPS:
         raise ModelError(
             f"That would need {expected.sum():.3g} groups, and the limit is {MOST_GROUPS:,}. Some "
             "groups are almost never detected under this model."
         )
+    if poisson:
+        return np.repeat(np.arange(len(expected)), rng.poisson(expected))
     ends = np.floor(np.cumsum(np.r_[rng.random(), expected]))
     return np.repeat(np.arange(len(expected)), np.diff(ends).astype(np.intp))
 
@@ -62,17 +67,25 @@ def _excess(process: Process, theta: Floats) -> float:
 
 
 def _observe(
-    process: Process, theta: Floats, kind: Ints, inside: Floats, rng: np.random.Generator
+    process: Process,
+    theta: Floats,
+    kind: Ints,
+    inside: Floats,
+    rng: np.random.Generator,
+    *,
+    poisson: bool = False,
 ) -> tuple[Ints, Ints]:
     """Put `inside` copies of each group in the strip, and as dense a scatter around it.
 
+    With `poisson`, those are only the mean numbers.
     Return the original of each copy that is recorded, and each observer's bin for it.
     """
     bins, excess = process.bins, _excess(process, theta)
     parents, places = [], []
     for region in (bins.inside, ~bins.inside):
         if share := bins.shares[region].sum():
-            parents.append(_copies(inside * excess * (share / bins.shares[bins.inside].sum()), rng))
+            expected = inside * excess * (share / bins.shares[bins.inside].sum())
+            parents.append(_copies(expected, rng, poisson))
             places.append(rng.choice(len(bins), len(parents[-1]), p=bins.shares * region / share))
     parent, first = np.concatenate(parents), np.concatenate(places)
     kind = kind[parent]
@@ -171,13 +184,29 @@ def detect(
     return _detections(rows, recorded, bins.edges_in(factor))
 
 
+def _draw_transects(abundance: Abundance, strata: Ints, rng: np.random.Generator) -> Ints:
+    """Give each group a transect in its own stratum, with chances in proportion to length."""
+    transects = np.empty(len(strata), dtype=np.intp)
+    for stratum in np.unique(strata):
+        own, lines = strata == stratum, np.flatnonzero(abundance.lines.row == stratum)
+        length = abundance.length[lines]
+        transects[own] = rng.choice(lines, own.sum(), p=length / length.sum())
+    return transects
+
+
 def from_fit(groups: Groups, abundance: Abundance, rng: np.random.Generator) -> Sightings:
-    """Survey the population that a fit implies. Each group stands for its weight in the strip."""
+    """Survey the population that a fit implies. Each group stands for its weight in the strip.
+
+    If the strips are a sample of a region, the number of groups in them varies by chance too.
+    """
     process, theta = abundance.likelihood.process, abundance.optimum.theta
     model, sightings, sizes = process.model, groups.sightings, abundance.sizes(True)
     order = np.lexsort([groups.kind, sizes, pd.factorize(groups.labels(model.by))[0]])
     kind = groups.kind[order]
-    parent, recorded = _observe(process, theta, kind, abundance.weight[order], rng)
+    in_region = has_region(groups)
+    parent, recorded = _observe(
+        process, theta, kind, abundance.weight[order], rng, poisson=in_region
+    )
     edges = groups.bins.edges_in(sightings.distance_factor)
     if model.method != "marginal":
         # A mean distance may lie on an edge, and then goes to either side of it.
@@ -193,5 +222,10 @@ def from_fit(groups: Groups, abundance: Abundance, rng: np.random.Generator) -> 
     kept = [name for name, (a, b) in codes.items() if name in covariates(model) or (a == b).all()]
     originals = groups.rows[order[parent]]
     rows = frame[kept].iloc[both_rows(originals, count)]
+    if in_region:
+        transects = _draw_transects(abundance, abundance.strata.row[order[parent]], rng)
+        rows = rows.assign(
+            transect=np.tile(sightings.transects["transect"].to_numpy()[transects], 2)
+        )
     arguments["detections"] = _detections(rows, recorded, edges)
     return Sightings(**arguments)
