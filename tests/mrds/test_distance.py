@@ -340,3 +340,12 @@ def test_points_can_be_checked_and_minutes_get_a_remedy(tmp_path):
     minutes = pd.read_csv(PEER / "points.csv").rename(columns={"Effort": "Effort (min)"})
     with pytest.raises(lce.DataError, match="cue_rate per min"):
         lce.Sightings(minutes, transect="point", **UNITS)
+
+
+@pytest.mark.parametrize("multipliers", [{"availability": 0.3}, {"cue_rate": 3}])
+def test_a_bootstrap_without_effort_draws_the_objects_that_animals_give(multipliers):
+    """Detection is certain here, so the multiplier is the only source of variance."""
+    seen = lce.Sightings(pd.DataFrame({"distance": np.linspace(0, 0.1, 200)}), distance_unit="km")
+    fit = attrs.evolve(DS, key="strip", multipliers=multipliers).fit(seen)
+    spread = fit.bootstrap(60, seed=1, progress=False).estimate("covered_abundance").se
+    assert spread == pytest.approx(fit.covered_abundance().se, rel=0.25)

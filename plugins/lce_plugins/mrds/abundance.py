@@ -10,7 +10,7 @@ import pandas as pd
 from lce_framework import ModelError
 from lce_framework.toolkit import Counts, Floats, HorvitzThompson, Split, wald
 from lce_plugins.mrds.likelihood import Likelihood
-from lce_plugins.mrds.multipliers import RATES, Multipliers, product
+from lce_plugins.mrds.multipliers import Multipliers, binomial_share, product
 
 if TYPE_CHECKING:
     from lce_framework import Fit
@@ -94,8 +94,7 @@ class Abundance(HorvitzThompson):
         return {name: (se / value) ** 2 for name, (value, se) in self.multipliers.items() if se}
 
     def binomial_variance(self, split: Split, amount: Floats) -> Floats:
-        # A proportion is one more way to miss an animal. Cues and dung are a Poisson process.
-        share = 0.0 if self.multipliers.keys() & RATES else min(product(self.multipliers), 1.0)
+        share = binomial_share(self.multipliers)
         return np.asarray(split.sum((amount**2 * self.weight * (self.weight - share))[None])[0])
 
     def table(

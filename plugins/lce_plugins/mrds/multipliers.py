@@ -99,6 +99,17 @@ def product(multipliers: Multipliers) -> float:
     return math.prod(value for value, _ in multipliers.values())
 
 
+def binomial_share(multipliers: Multipliers) -> float:
+    """Return the chance that an animal in the strip is an object that could be detected.
+
+    A proportion is one more way to miss an animal. Cues and dung are instead a Poisson process,
+    which is the limit as that chance goes to 0.
+    """
+    if multipliers.keys() & RATES:
+        return 0.0
+    return min(product(multipliers), 1.0)
+
+
 def redrawn(multipliers: Multipliers, rng: np.random.Generator) -> Multipliers:
     """Draw each value afresh, from the log-normal distribution with its mean and error."""
     drawn = dict(multipliers)

@@ -18,7 +18,7 @@ from lce_framework.toolkit import (
     scatter_groups,
 )
 from lce_plugins.mrds.curves import Curves
-from lce_plugins.mrds.multipliers import multipliers_of, product, redrawn
+from lce_plugins.mrds.multipliers import binomial_share, multipliers_of, product, redrawn
 from lce_plugins.mrds.sample import Objects, with_transect
 from lce_plugins.mrds.strip import Strip
 
@@ -69,7 +69,7 @@ def from_values(
 def from_fit(abundance: "Abundance", rng: np.random.Generator) -> Sightings:
     """Simulate a survey again, with the fitted density and mix of objects in each stratum.
 
-    Data without effort get the fitted number of objects.
+    Data without effort get the fitted number of animals.
     """
     data, likelihood, weights = abundance.data, abundance.likelihood, 1 / abundance.p
     strip, sample = likelihood.sample.strip, likelihood.sample
@@ -87,13 +87,23 @@ def from_fit(abundance: "Abundance", rng: np.random.Generator) -> Sightings:
     else:
         if not weights.sum() < _MOST_OBJECTS:
             raise ModelError(f"The fit implies {weights.sum():.3g} objects, too many to simulate.")
-        like = rng.choice(len(weights), round(weights.sum()), p=weights / weights.sum())
+        count = _count_objects(weights.sum(), binomial_share(abundance.multipliers), rng)
+        like = rng.choice(len(weights), count, p=weights / weights.sum())
     x = strip.scatter(len(like), rng)
     frames = [t.frame.iloc[like].assign(distance=x, **place) for t in likelihood.objects.rows]
     objects = _objects(frames, bool(likelihood.curves.method.histories))
     trials = sample.detected[-1].sum() / sample.detected[0].sum()
     detected = _detect(likelihood.curves, abundance.optimum.theta, objects, trials, rng)
     return _records(data, strip, objects, detected)
+
+
+def _count_objects(expected: float, share: float, rng: np.random.Generator) -> int:
+    """Draw the number of objects that a fixed number of animals gives. See `binomial_share`."""
+    if share == 1:
+        return round(expected)
+    if share == 0:
+        return int(rng.poisson(expected))
+    return int(rng.binomial(round(expected / share), share))
 
 
 def _objects(frames: list[pd.DataFrame], seated: bool) -> Objects:
