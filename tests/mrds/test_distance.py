@@ -349,3 +349,9 @@ def test_a_bootstrap_without_effort_draws_the_objects_that_animals_give(multipli
     fit = attrs.evolve(DS, key="strip", multipliers=multipliers).fit(seen)
     spread = fit.bootstrap(60, seed=1, progress=False).estimate("covered_abundance").se
     assert spread == pytest.approx(fit.covered_abundance().se, rel=0.25)
+
+
+def test_a_flat_key_with_chosen_orders_can_be_bootstrapped(data):
+    fit = attrs.evolve(DS, key="strip", adjustment="cosine").fit(data["lines"])
+    assert fit.orders
+    assert fit.bootstrap(3, seed=1, progress=False).failed == 0

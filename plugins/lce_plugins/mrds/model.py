@@ -142,7 +142,9 @@ class Model:
         """Fit a replicate of a bootstrap, if possible from the original estimates."""
         likelihood = Likelihood.of(self, data, fit.likelihood.panels)
         own = likelihood.curves.parameters
-        if set(own.coefficients()) != set(fit.parameters.coefficients(*own.parameters)):
+        # A flat key has no parameters until its adjustments are chosen.
+        original = fit.parameters.coefficients(*own.parameters) if own.parameters else {}
+        if set(own.coefficients()) != set(original):
             raise ModelError("the replicate lacks a level of a covariate")
         if not self.adjustment:  # With one there are often several maxima, and orders may change.
             new = MRDSFit.of(self, data, *search.search(likelihood, [own.point(fit.params)]))
