@@ -355,3 +355,10 @@ def test_a_flat_key_with_chosen_orders_can_be_bootstrapped(data):
     fit = attrs.evolve(DS, key="strip", adjustment="cosine").fit(data["lines"])
     assert fit.orders
     assert fit.bootstrap(3, seed=1, progress=False).failed == 0
+
+
+def test_an_outside_estimate_costs_the_tests_no_degree_of_freedom(sightings):
+    known = mrds.Model(width="400 m", fixed={"scale": "180 m", "mark_recapture": 0.65})
+    outside = attrs.evolve(known, fixed_se={"scale": "1 m", "mark_recapture": 0.001})
+    exact, nearly = (model.fit(sightings).goodness_of_fit().tests for model in (known, outside))
+    pd.testing.assert_series_equal(nearly["df"], exact["df"])

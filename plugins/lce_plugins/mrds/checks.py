@@ -25,11 +25,16 @@ def assess(likelihood: Likelihood, theta: Floats, strip: Strip) -> GoodnessOfFit
     """Test a fit in the bins of `strip`, with asymptotic p-values."""
     method, key = likelihood.curves.method, likelihood.key_columns
     counts = {"distance": _distance_counts(likelihood, theta, strip)}
-    df = {"distance": len(strip.labels) - 1 - (key.stop - key.start)}
+    # A value that other data estimated costs no degree of freedom, as in AIC.
+    parameters = likelihood.curves.parameters
+    estimated = [name not in parameters.external for name in parameters.owners]
+    df = {"distance": len(strip.labels) - 1 - sum(estimated[key])}
     if method.histories:
         counts["mark_recapture"] = table = _history_counts(likelihood, theta, strip)
         occupied = (table["observed"].to_numpy().reshape(len(strip.labels), -1).any(axis=1)).sum()
-        df["mark_recapture"] = (len(method.histories) - 1) * int(occupied) - key.start
+        df["mark_recapture"] = (len(method.histories) - 1) * int(occupied) - sum(
+            estimated[: key.start]
+        )
     statistics = {name: _pearson(table) for name, table in counts.items()}
     if method.histories:
         statistics["total"], total = sum(statistics.values()), sum(df.values())
