@@ -362,3 +362,23 @@ def test_an_outside_estimate_costs_the_tests_no_degree_of_freedom(sightings):
     outside = attrs.evolve(known, fixed_se={"scale": "1 m", "mark_recapture": 0.001})
     exact, nearly = (model.fit(sightings).goodness_of_fit().tests for model in (known, outside))
     pd.testing.assert_series_equal(nearly["df"], exact["df"])
+
+
+@pytest.mark.parametrize(
+    ("entry", "damage"),
+    [
+        ("multipliers", {}),
+        ("multipliers", None),
+        ("multipliers", {"g0": (0.5, 0.1)}),
+        ("multipliers", {"availability": 0.5}),
+        ("multipliers", {"availability": (-0.5, 0.1)}),
+        ("multipliers", {"availability": ("half", 0.1)}),
+        ("labels", None),
+        ("labels", "abc"),
+        ("labels", [1, 2]),
+    ],
+)
+def test_the_damaged_settings_of_a_replicate_are_refused(entry, damage, data):
+    fit = attrs.evolve(DS, multipliers={"availability": (0.5, 0.1)}).fit(data["lines"])
+    with pytest.raises(lce.DataError, match=f"damaged: its {entry} are"):
+        fit.model.restore(fit.data, fit.optimum, {**fit.settings, entry: damage})

@@ -27,7 +27,7 @@ from lce_plugins.mrds.adjustments import SERIES, as_orders, candidate_orders
 from lce_plugins.mrds.fit import MRDSFit
 from lce_plugins.mrds.likelihood import Likelihood
 from lce_plugins.mrds.methods import METHODS
-from lce_plugins.mrds.multipliers import Multipliers, as_multipliers, multipliers_of
+from lce_plugins.mrds.multipliers import Multipliers, as_multipliers, is_draw_of, multipliers_of
 from lce_plugins.mrds.parts import DEFAULTS, Parts
 from lce_plugins.mrds.sample import with_transect
 from lce_plugins.mrds.strip import Strip
@@ -167,7 +167,16 @@ class Model:
         likelihood = Likelihood.of(chosen, sightings, panels)
         fit = MRDSFit.of(self, sightings, likelihood, optimum, settings["error"])
         # A replicate's settings hold its own multipliers and rows of abundance.
-        multipliers = settings.get("multipliers", fit.multipliers)
+        multipliers, labels = (
+            settings.get("multipliers", fit.multipliers),
+            settings.get("labels", []),
+        )
+        if not is_draw_of(multipliers, fit.multipliers):
+            raise DataError(
+                f"The saved fit is damaged: its multipliers are {multipliers!r}. Fit again."
+            )
+        if not isinstance(labels, list | tuple) or not all(isinstance(x, str) for x in labels):
+            raise DataError(f"The saved fit is damaged: its labels are {labels!r}. Fit again.")
         return attrs.evolve(fit, settings={**settings, **fit.settings}, multipliers=multipliers)
 
     def log_likelihood(self, sightings: Sightings, /, **values: Any) -> float:

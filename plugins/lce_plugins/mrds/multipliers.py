@@ -118,3 +118,21 @@ def redrawn(multipliers: Multipliers, rng: np.random.Generator) -> Multipliers:
             variance = math.log1p((se / value) ** 2)
             drawn[name] = value * rng.lognormal(-variance / 2, math.sqrt(variance)), se
     return drawn
+
+
+def is_draw_of(drawn: object, multipliers: Multipliers) -> bool:
+    """Whether `drawn` has these multipliers' names, each with a possible value and error.
+
+    A proportion may be above 1, since `redrawn` can take it there.
+    """
+    if not isinstance(drawn, dict) or drawn.keys() != multipliers.keys():
+        return False
+    for pair in drawn.values():
+        if not isinstance(pair, list | tuple) or len(pair) != 2:
+            return False
+        if not all(isinstance(each, int | float) and math.isfinite(each) for each in pair):
+            return False
+        value, se = pair
+        if value <= 0 or se < 0:
+            return False
+    return True
