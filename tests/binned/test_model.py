@@ -297,3 +297,13 @@ def test_a_parametric_bootstrap_of_a_region_spreads_groups_by_length(model, trut
     arguments["detections"]["transect"] = "1"
     again = model.fit(lce.Sightings(**arguments)).simulate(seed=1)
     assert (again.objects["transect"] == "2").mean() == pytest.approx(0.75, abs=0.06)
+
+
+def test_simulating_on_other_sightings_keeps_their_unit(model, truth):
+    """A coefficient of distance is in the data's unit, so another unit changes its meaning."""
+    per_km = truth | {"detection": truth["detection"] | {"distance": -12.0}}
+    values = {"density": 4, "frequencies": {"moving": {0: 1, 1: 2}}, "seed": 1, **per_km}
+    first = model.simulate(pd.DataFrame({"length": [100.0]}), distance_unit="km", **values)
+    again = model.simulate(first, **values)
+    assert again.distance_unit == "km"
+    pd.testing.assert_frame_equal(again.records, first.records)

@@ -214,7 +214,7 @@ class Model:
         *,
         density: Quantity | Mapping[str, Quantity] | None = None,
         frequencies: Frequencies | None = None,
-        distance_unit: str = "m",
+        distance_unit: str | None = None,
         seed: int | Sequence[int] | np.random.Generator | None = None,
         **values: Any,
     ) -> Sightings:
@@ -222,6 +222,7 @@ class Model:
 
         Given a `density`, the first argument is instead the effort, as for `mrds.Model`. Groups
         are then scattered at random, with the `frequencies` of `moving` and any other covariate.
+        Distances are by default in the unit of any sightings that give the effort, or else in m.
 
         Similar groups are added at the same density in the other latent bins. Each parameter that
         is not fixed needs a value: a quantity, or a mapping from the terms of its formula to
@@ -229,6 +230,8 @@ class Model:
         """
         model, free = self._hold(values)
         rng = random_generator(seed)
+        if distance_unit is None:
+            distance_unit = groups.distance_unit if isinstance(groups, Sightings) else "m"
         arguments = {}
         if density is not None:
             design = read_transects(groups)
