@@ -153,3 +153,15 @@ def test_a_poor_start_does_not_decide_which_links_are_kept():
     seen = model.simulate(design, seed=1, density=250, gamma=0.5, sigma=0.004)
     near, far = model.fit(seen), model.fit(seen, start={"sigma": 0.0015})
     assert far.params == pytest.approx(near.params, rel=0.005)
+
+
+@pytest.mark.parametrize("marks", [(), ("size",)])
+def test_a_simulation_gives_each_stratum_its_own_sizes(photos, marks):
+    """Otherwise a bootstrap of individuals is centred on the mean size of the whole survey."""
+    sizes = photos.detections.frame["size"].to_numpy()
+    sizes = np.where(photos.stratum[photos.image] == "north", sizes + 5, sizes)
+    unlike = photos.with_detections(photos.image, photos.position, size=sizes)
+    again = attrs.evolve(KNOWN, marks=marks).fit(unlike).simulate(seed=1)
+    drawn = again.detections.frame.groupby(again.stratum[again.image])["size"].agg(set)
+    assert drawn.to_dict() == {"north": {6, 8}, "south": {1, 3}}
+    assert (again.detections.frame.groupby("animal")["size"].nunique() == 1).mean() > 0.95

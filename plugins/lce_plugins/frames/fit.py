@@ -186,7 +186,12 @@ class FramesFit(lce.Fit):
         self._check_simulator()
         rng, optimum = random_generator(seed), self.optimum
         values = self.params | self.parameters.draw_effects(optimum.theta, optimum.smooth_sd, rng)
-        return self.model.simulate(self.data, seed=rng, frequencies=self._frequencies(), **values)
+        frequencies = self._frequencies()
+        photos = self.model.simulate(self.data, seed=rng, frequencies=frequencies, **values)
+        if "size" not in frequencies or len(set(self.data.stratum)) == 1:
+            return photos
+        agreement = values.get("size_agreement", 1.0)
+        return simulation.with_sizes_by_stratum(photos, self.data, agreement, rng)
 
     # Checks and words.
 

@@ -47,6 +47,27 @@ def simulate(
     )
 
 
+def with_sizes_by_stratum(
+    simulated: Photos, original: Photos, agreement: float, rng: np.random.Generator
+) -> Photos:
+    """Draw the sizes again, as common in each stratum as they are in the original photographs.
+
+    Abundance uses each stratum's own mean size. A stratum without sizes keeps those that it has.
+    """
+    columns = {name: each.to_numpy(copy=True) for name, each in simulated.detections.frame.items()}
+    animal, sizes = columns["animal"], original.detections.frame["size"]
+    for stratum in np.unique(original.stratum):
+        counts = sizes[original.stratum[original.image] == stratum].value_counts()
+        if counts.empty:
+            continue
+        rows = np.flatnonzero(simulated.stratum[simulated.image] == stratum)
+        rows = rows[np.argsort(animal[rows], kind="stable")]
+        values, shares = {"size_agreement": np.array([agreement])}, {"size": counts.to_dict()}
+        columns["size"][rows] = _marks("size", values, shares, animal[rows], rng)
+    kept = {str(name): each for name, each in columns.items() if name not in ("image", "x", "y")}
+    return simulated.with_detections(simulated.image, simulated.position, **kept)
+
+
 def _predict(problem: Problem, theta: Floats, name: str, spots: Spots) -> Floats:
     if not len(spots):
         return np.zeros(0)
