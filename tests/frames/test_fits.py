@@ -165,3 +165,16 @@ def test_a_simulation_gives_each_stratum_its_own_sizes(photos, marks):
     drawn = again.detections.frame.groupby(again.stratum[again.image])["size"].agg(set)
     assert drawn.to_dict() == {"north": {6, 8}, "south": {1, 3}}
     assert (again.detections.frame.groupby("animal")["size"].nunique() == 1).mean() > 0.95
+
+
+def test_a_studys_truth_sums_a_surface_over_the_strata_as_a_fit_does():
+    geopandas, shapely = pytest.importorskip("geopandas"), pytest.importorskip("shapely")
+    model = attrs.evolve(KNOWN, formulas={"density": "~ y"})
+    images = model.design(length="1 km", overlap=0.6).as_files()["images"]
+    images[[name for name in images if name.startswith("x")]] += 500
+    # The stratum is twice as long as the line, and its far half is the denser.
+    shape = shapely.box(499_900, 0, 500_400, 2000)
+    strata = geopandas.GeoDataFrame({"stratum": ["all"]}, geometry=[shape], crs="EPSG:32630")
+    design = frames.Photos(None, images, crs="EPSG:32630", strata=strata)
+    truth = model.true_abundance(design, density={"Intercept": 6.0, "y": 1.0}, p=0.6)
+    assert truth["abundance"]["all"] == pytest.approx(0.5 * np.exp(6) * np.expm1(2), rel=0.01)
