@@ -178,3 +178,9 @@ def test_a_studys_truth_sums_a_surface_over_the_strata_as_a_fit_does():
     design = frames.Photos(None, images, crs="EPSG:32630", strata=strata)
     truth = model.true_abundance(design, density={"Intercept": 6.0, "y": 1.0}, p=0.6)
     assert truth["abundance"]["all"] == pytest.approx(0.5 * np.exp(6) * np.expm1(2), rel=0.01)
+
+
+def test_a_refused_bootstrap_by_kind_names_a_remedy_that_photographs_have(photos):
+    fit = attrs.evolve(KNOWN, by="size").fit(photos)
+    with pytest.raises(lce.ModelError, match="or else use Wald or robust intervals"):
+        fit.bootstrap(2)

@@ -244,7 +244,8 @@ class FittedDensity(Population):
         if kind == "parametric" and self.by != "stratum" and self.by not in self.strips.table:
             raise ModelError(
                 f"The model does not describe how '{self.by}' varies among the groups, so it "
-                "cannot simulate that. Use kind='transect' (--bootstrap-kind transect)."
+                "cannot simulate that. Use kind='transect' (--bootstrap-kind transect) if this "
+                "model has it, or else use Wald or robust intervals."
             )
 
     def over(
