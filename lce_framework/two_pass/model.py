@@ -24,13 +24,13 @@ from lce_framework.data.survey.survey import Survey
 from lce_framework.inference.names import ValueName
 from lce_framework.inference.optimum import Optimum
 from lce_framework.inference.parameters import Fixed, Parameter, ParameterSet, check_choices
+from lce_framework.results.abundance.density import Region
 from lce_framework.two_pass.fit import SurveyFit
 from lce_framework.two_pass.likelihood.conditions import Conditions
 from lce_framework.two_pass.likelihood.parts import Parts, parts_for
 from lce_framework.two_pass.likelihood.problem import Problem, evaluate
 from lce_framework.two_pass.likelihood.sectors import Sectors
 from lce_framework.two_pass.likelihood.traits import TILT, Traits, detection_formulas
-from lce_framework.two_pass.sizes import whole_region
 
 if TYPE_CHECKING:
     import click
@@ -191,7 +191,7 @@ class Model:
         names, frequencies = {each.name for each in self.parameters}, values.get("frequencies")
         values = {k: v for k, v in values.items() if ValueName.parse(k).parameter in names}
         parameters = self._conditions(design, values, frequencies or {}).parameters
-        region = whole_region(design, parameters)
+        region = Region.covered(design).whole(design.areas, parameters)
         groups = region.groups(parameters)(point_of(parameters, values)[None])[0]
         return pd.DataFrame({"abundance": groups}).groupby(region.stratum).sum()
 

@@ -5,13 +5,9 @@ from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
-import pandas as pd
 from scipy.special import chdtrc
 
 from lce_framework.base.arrays import Floats
-from lce_framework.data.survey.design import Design
-from lce_framework.files.table import Table
-from lce_framework.inference.parameters import ParameterSet
 from lce_framework.results.abundance.density import Detections, FittedDensity, Region
 from lce_framework.two_pass.checks import FALSE_ALARM
 from lce_framework.two_pass.likelihood.conditions import Conditions
@@ -38,19 +34,6 @@ def population(fit: "SurveyFit", pairing: Pairing) -> FittedDensity:
         areas=survey.design.areas,
         detections=_by_class(Detections.of(survey, weight), fit.problem.conditions),
     )
-
-
-def whole_region(design: Design, parameters: ParameterSet) -> Region:
-    """Return the places over which a fit to this design would sum its density, by stratum."""
-    nothing = Detections(table=Table(pd.DataFrame(), "a design"), stratum=None, weight=np.zeros(0))
-    planned = FittedDensity(
-        parameters=parameters,
-        theta=np.zeros(parameters.size),
-        strips=Region.covered(design),
-        areas=design.areas,
-        detections=nothing,
-    )
-    return planned._whole_region("stratum")
 
 
 def _by_class(detections: Detections, conditions: Conditions) -> Detections:

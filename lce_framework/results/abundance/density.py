@@ -27,6 +27,11 @@ from lce_framework.results.abundance import Counts, Split
 from lce_framework.results.abundance.population import Population
 
 
+def _covariates(parameters: ParameterSet) -> set[str]:
+    """The columns of a place that its expected number depends on."""
+    return {*parameters.covariates("density"), *parameters.covariates("empty")}
+
+
 @attrs.frozen(eq=False)
 class Region:
     """Places whose density is predicted. A row of `table` stands for `cover` km² of a stratum.
@@ -80,6 +85,19 @@ class Region:
         searched = totals(stratum, self.cover)[stratum]
         whole = np.array([areas[name] for name in names])[stratum]
         return attrs.evolve(self, cover=self.cover / searched * whole, searched=False)
+
+    def _needs_polygons(self, areas: Mapping[str, float], parameters: ParameterSet) -> bool:
+        """Whether density varies over the strata's polygons, and is known all over them."""
+        geography, covariates = self.geography, _covariates(parameters) - {"stratum"}
+        if geography is None or not (geography.projected and geography.strata and areas):
+            return False
+        return bool(covariates) and covariates <= {"x", "y"}
+
+    def whole(self, areas: Mapping[str, float], parameters: ParameterSet) -> "Region":
+        """The strata over which this density is summed: their polygons, or else `scaled`."""
+        if self.geography is not None and self._needs_polygons(areas, parameters):
+            return self._of_polygons({name: self.geography.polygons[name] for name in areas})
+        return self.scaled(areas)
 
     @classmethod
     def of_strata(cls, design: Design, areas: Strata | Quantity) -> "Region":
@@ -223,9 +241,7 @@ class FittedDensity(Population):
     @property
     def covariates(self) -> list[str]:
         """The columns of a place that its expected number depends on."""
-        return sorted(
-            {*self.parameters.covariates("density"), *self.parameters.covariates("empty")}
-        )
+        return sorted(_covariates(self.parameters))
 
     @property
     def _uses_position(self) -> bool:
@@ -234,11 +250,7 @@ class FittedDensity(Population):
 
     @property
     def _sums_polygons(self) -> bool:
-        """Whether density varies over the strata's polygons, and is known all over them."""
-        geography = self.strips.geography
-        if geography is None or not (geography.projected and geography.strata and self.areas):
-            return False
-        return self._uses_position and set(self.covariates) <= {"x", "y", "stratum"}
+        return self.strips._needs_polygons(self.areas, self.parameters)
 
     def check_bootstrap(self, kind: str) -> None:
         if kind == "parametric" and self.by != "stratum" and self.by not in self.strips.table:
@@ -263,15 +275,13 @@ class FittedDensity(Population):
     def _whole_region(self, by: str) -> Region:
         if self.region is not None:
             return self.region
-        by_stratum = by == "stratum" or by not in self.strips.table
-        if by_stratum and self.strips.geography is not None and self._sums_polygons:
-            polygons = self.strips.geography.polygons
-            return Region._of_polygons({name: polygons[name] for name in self.areas})
-        if self.uniform and self.areas and by_stratum:
+        if by != "stratum" and by in self.strips.table:
+            return self.strips.scaled(self.areas)  # Only the strips have that column.
+        if self.uniform and self.areas and not self._sums_polygons:
             names = np.array([*self.areas], dtype=object)
             table = Table(pd.DataFrame({"stratum": names}), "the strata")
             return Region(table, names, np.array([*self.areas.values()]))
-        return self.strips.scaled(self.areas)
+        return self.strips.whole(self.areas, self.parameters)
 
     def count(self, by: str | None, individuals: bool) -> Counts:
         region, seen = self.strips if by is None else self._whole_region(by), self.detections

@@ -9,9 +9,9 @@ from lce_framework.base.arrays import Floats
 from lce_framework.components.tagged import TAG_ERRORS
 from lce_framework.inference.derivatives import jacobian
 from lce_framework.inference.links import FOLDED
+from lce_framework.results.abundance.density import Region
 from lce_framework.two_pass.forecast.expectations import Expectations
 from lce_framework.two_pass.likelihood.problem import Problem
-from lce_framework.two_pass.sizes import whole_region
 
 _INSIDE = 0.02  # A probability of 0.9998 as a folded coordinate. At 1 it has no derivative.
 _RIDGE = 1e-7  # Information lent to every coordinate, so that one with none does no harm.
@@ -26,8 +26,9 @@ _LONGEST = 1e4  # Times the design's length.
 def _groups(problem: Problem) -> Callable[[Floats], Floats]:
     """Map points to the groups in each part of the strata, or of the strips without areas."""
     conditions, sources = problem.conditions, problem.conditions.sources
-    if conditions.design.areas and problem.parameters.covariates("density"):
-        return whole_region(conditions.design, problem.parameters).groups(problem.parameters)
+    design, parameters = conditions.design, problem.parameters
+    if design.areas and parameters.covariates("density"):
+        return Region.covered(design).whole(design.areas, parameters).groups(parameters)
     length = np.where(conditions.searched[sources.kind], sources.end - sources.start, 0.0)
     area = length * conditions.site(sources.kind).first.width
     return lambda points: conditions.density(points) * area

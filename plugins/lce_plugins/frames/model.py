@@ -11,14 +11,11 @@ import pandas as pd
 
 import lce_framework as lce
 from lce_framework.toolkit import (
-    Detections,
-    FittedDensity,
     Floats,
     Frequencies,
     Mark,
     Optimum,
     Quantity,
-    Table,
     TaggedDives,
     ValueName,
     as_mapping,
@@ -254,19 +251,9 @@ class Model:
         names = {each.name for each in self.parameters}
         own = {k: v for k, v in values.items() if ValueName.parse(k).parameter in names}
         problem, theta = self._at(design, own)
-        # The truth is summed over the same ground as a fit's abundance, which may be polygons.
-        # A count of groups reads nothing from the detections, so one blank row stands for them.
-        blank = Table(pd.DataFrame(index=[0]), "the detections")
-        population = FittedDensity(
-            parameters=problem.parameters,
-            theta=theta,
-            strips=problem.covered(),
-            areas=design.areas,
-            detections=Detections(table=blank, stratum=None, weight=np.ones(1)),
-        )
-        counts = population.counts("stratum", individuals=False)
-        groups = counts.function(theta[None])[0, :-1]
-        return pd.DataFrame({"abundance": groups}, counts.split.labels)
+        region = problem.covered().whole(design.areas, problem.parameters)
+        groups = region.groups(problem.parameters)(theta[None])[0]
+        return pd.DataFrame({"abundance": groups}).groupby(region.stratum).sum()
 
     def _at(self, photos: Photos, values: Mapping[str, Any]) -> tuple[Problem, Floats]:
         """Return the problem in which plain values are fixed, and the point that gives the rest."""
