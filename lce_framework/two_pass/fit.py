@@ -253,7 +253,7 @@ class SurveyFit(Fit):
 
     def simulate(self, *, seed: int | np.random.Generator | None = None) -> Survey:
         """Simulate the same survey again from the fitted model."""
-        from lce_framework.two_pass.simulation import from_fit
+        from lce_framework.two_pass.resimulation import from_fit
 
         return from_fit(self, random_generator(seed))
 

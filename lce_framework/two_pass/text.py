@@ -27,9 +27,8 @@ BORCHERS = (
     "capture history model for digital aerial surveys. Biometrics. doi:10.1111/biom.13403"
 )
 _FEW_DUPLICATES = 5
-_MANY_PINNED = (
-    0.1  # Pinning a smaller share of the duplicates moves density by a few percent at most.
-)
+# Pinning a smaller share of the duplicates moves density by a few percent at most.
+_MANY_PINNED = 0.1
 _RIVAL_MAXIMUM = 3.0  # A maximum this near in log L could hold a share of a 95% or 99% interval.
 
 

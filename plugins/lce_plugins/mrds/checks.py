@@ -32,9 +32,8 @@ def assess(likelihood: Likelihood, theta: Floats, strip: Strip) -> GoodnessOfFit
     if method.histories:
         counts["mark_recapture"] = table = _history_counts(likelihood, theta, strip)
         occupied = (table["observed"].to_numpy().reshape(len(strip.labels), -1).any(axis=1)).sum()
-        df["mark_recapture"] = (len(method.histories) - 1) * int(occupied) - sum(
-            estimated[: key.start]
-        )
+        free_counts = (len(method.histories) - 1) * int(occupied)
+        df["mark_recapture"] = free_counts - sum(estimated[: key.start])
     statistics = {name: _pearson(table) for name, table in counts.items()}
     if method.histories:
         statistics["total"], total = sum(statistics.values()), sum(df.values())

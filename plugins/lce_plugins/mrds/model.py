@@ -167,10 +167,8 @@ class Model:
         likelihood = Likelihood.of(chosen, sightings, panels)
         fit = MRDSFit.of(self, sightings, likelihood, optimum, settings["error"])
         # A replicate's settings hold its own multipliers and rows of abundance.
-        multipliers, labels = (
-            settings.get("multipliers", fit.multipliers),
-            settings.get("labels", []),
-        )
+        multipliers = settings.get("multipliers", fit.multipliers)
+        labels = settings.get("labels", [])
         if not is_draw_of(multipliers, fit.multipliers):
             raise DataError(
                 f"The saved fit is damaged: its multipliers are {multipliers!r}. Fit again."
