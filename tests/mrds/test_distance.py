@@ -382,3 +382,12 @@ def test_the_damaged_settings_of_a_replicate_are_refused(entry, damage, data):
     fit = attrs.evolve(DS, multipliers={"availability": (0.5, 0.1)}).fit(data["lines"])
     with pytest.raises(lce.DataError, match=f"damaged: its {entry} are"):
         fit.model.restore(fit.data, fit.optimum, {**fit.settings, entry: damage})
+
+
+def test_values_of_adjustments_need_their_orders(data):
+    model = attrs.evolve(DS, key="strip", adjustment="cosine")
+    fit = model.fit(data["lines"])
+    with pytest.raises(lce.ModelError, match=r"orders=fit\.orders"):
+        model.log_likelihood(fit.data, **fit.params)
+    found = attrs.evolve(model, orders=fit.orders).log_likelihood(fit.data, **fit.params)
+    assert found == pytest.approx(fit.log_likelihood)

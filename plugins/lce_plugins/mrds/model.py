@@ -179,6 +179,8 @@ class Model:
 
     def log_likelihood(self, sightings: Sightings, /, **values: Any) -> float:
         """Evaluate the log-likelihood. The values are as for `simulate`, but for density."""
+        if self.orders is None and any(name.startswith(f"{self.adjustment}_") for name in values):
+            raise ModelError("To give values of adjustments, give the model orders=fit.orders.")
         likelihood = Likelihood.of(self, self._prepared(sightings), search.MOST_PANELS)
         return likelihood.at(likelihood.curves.point(values))
 
