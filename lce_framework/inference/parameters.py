@@ -116,11 +116,17 @@ class ParameterSet:
                 drawn |= block.draw_effects(each, theta, sd, rng)
         return drawn
 
-    def draw_external(self, rng: np.random.Generator) -> dict[str, float]:
-        """Draw each external estimate afresh, as fixed values for a bootstrap replicate."""
+    def draw_external(
+        self, rng: np.random.Generator, truth: Floats | None = None
+    ) -> dict[str, float]:
+        """Draw each external estimate afresh, as fixed values for a bootstrap replicate.
+
+        The draws centre on the values given or, for data simulated at a point, on that `truth`.
+        """
         theta = np.zeros(self.size)
         for prior in self._external_priors.values():
-            theta[prior.coordinates] = rng.normal(prior.centre, np.diag(prior.precision) ** -0.5)
+            centre = prior.centre if truth is None else truth[prior.coordinates]
+            theta[prior.coordinates] = rng.normal(centre, np.diag(prior.precision) ** -0.5)
         return {name: float(self.group_values(theta, name)[0]) for name in self.external}
 
     def _estimate(

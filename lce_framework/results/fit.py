@@ -58,7 +58,8 @@ class Fit(Intervals):
         """
         data = self.data.resample(rng) if kind == "transect" else self.simulate(seed=rng)
         model: Any = self.model
-        if drawn := self.parameters.draw_external(rng):
+        truth = None if kind == "transect" else self.optimum.theta
+        if drawn := self.parameters.draw_external(rng, truth):
             model = attrs.evolve(model, fixed=model.fixed | drawn)
         return self._refit(model, data)
 
@@ -346,6 +347,7 @@ class Fit(Intervals):
 
     def __repr__(self) -> str:
         hidden = {name for each in self.parameters.smooths for name in each.names}
+        hidden |= self.parameters.external.keys() - self._shown.keys()
         values = ", ".join(f"{k}={v:.4g}" for k, v in self.params.items() if k not in hidden)
         return f"<{type(self).__name__}: {values}; {self.facts()['Fit']}>"
 

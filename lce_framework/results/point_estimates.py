@@ -100,6 +100,8 @@ class PointEstimates(abc.ABC):
         """The estimated and the fixed values, in km and s, and the coefficients of any smooths."""
         point = self.optimum.theta[None]
         estimated = {name: float(each.function(point)[0]) for name, each in self._shown.items()}
+        for name in self.parameters.external:  # Some are not shown, such as the errors of tags.
+            estimated.setdefault(name, self.parameters.group_values(point, name).item())
         for each in self.parameters.smooths:
             estimated |= dict(zip(each.names, each.coefficients(point[0]).tolist(), strict=True))
         return estimated | {name: v for name, (v, _) in self.parameters.fixed_values().items()}

@@ -153,3 +153,12 @@ def test_a_plan_finds_its_record(dives, tmp_path):
     study.run(checkpoint=tmp_path / "run.jsonl", progress=False)
     resumed = lce.read_plan(tmp_path / "plan.toml").run(checkpoint=tmp_path / "run.jsonl")
     assert len(resumed.table) == 1
+
+
+def test_the_params_of_a_fit_hold_the_errors_of_its_tags(dives):
+    """With gamma known, the survey moves those errors, so the likelihood needs their values."""
+    model = lce.Model(dives=dives, fixed=KNOWN | {"gamma": dives.gamma})
+    survey = model.simulate(design(30, 3000), seed=1, density=2.0, tag_error_1=2.0)
+    fit = model.fit(survey)
+    assert abs(fit.params["tag_error_1"]) > 0.05
+    assert model.log_likelihood(survey, **fit.params) == pytest.approx(fit.log_likelihood, abs=1e-3)

@@ -38,3 +38,15 @@ def test_an_external_estimate_is_weighted_by_its_precision(external):
     assert own == pytest.approx(data(optimum.theta).value)
     drawn = parameters.draw_external(np.random.default_rng(1))
     assert drawn["mean"] == pytest.approx(np.random.default_rng(1).normal(external, 0.5))
+
+
+def test_a_parametric_replicate_draws_an_outside_estimate_around_the_fitted_value():
+    """The survey moves gamma far from the given 0.5, and its replicates are simulated there."""
+    model = lce.Model(fixed={"tau": "110 s", "gamma": 0.5}, fixed_se={"gamma": 0.05})
+    design = lce.Design(transects=6, length=300, half_width="125 m", lag="20 s", speed="100 knots")
+    fit = model.fit(model.simulate(design, seed=1, density=2, gamma=0.9, sigma=0.008))
+    assert fit.params["gamma"] > 0.6
+    for kind, centre in {"parametric": fit.params["gamma"], "transect": 0.5}.items():
+        replicates = (fit.replicate(kind, np.random.default_rng(seed)) for seed in range(20))
+        drawn = [each.model.fixed["gamma"] for each in replicates]
+        assert np.mean(drawn) == pytest.approx(centre, abs=3 * 0.05 / np.sqrt(20))

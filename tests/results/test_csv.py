@@ -76,7 +76,8 @@ def test_every_kind_of_fit_is_exported(kept, tmp_path):
     _, fit = kept
     fit.to_csv(tmp_path / "a.csv", interval="wald" if "wald" in fit.interval_kinds else None)
     found = table(tmp_path / "a.csv").query("table in ('estimates', 'fixed')")
-    # The coefficients of a smooth mean nothing one by one, so no table lists them.
+    # The coefficients of a smooth and the errors of tags mean little alone, so no table has them.
     unlisted = {name for smooth in fit.parameters.smooths for name in smooth.names}
+    unlisted.add("tag_error_1")
     expected = {name: value for name, value in fit.params.items() if name not in unlisted}
     assert dict(zip(found["name"], found["estimate"], strict=True)) == pytest.approx(expected)

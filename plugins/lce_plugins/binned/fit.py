@@ -93,7 +93,8 @@ class BinnedFit(Fit):
 
     def replicate(self, kind: str, rng: np.random.Generator) -> "BinnedFit":
         data = self.data.resample(rng) if kind == "transect" else self.simulate(seed=rng)
-        fixed = self.model.fixed | self.parameters.draw_external(rng)
+        truth = None if kind == "transect" else self.optimum.theta
+        fixed = self.model.fixed | self.parameters.draw_external(rng, truth)
         # A replicate keeps the bins and the rows of abundance, even those that it leaves empty.
         new = attrs.evolve(self.model, fixed=fixed, bins=self._groups.bins.recorded_edges).fit(data)
         labels = self._abundance.split(self.model.by).labels

@@ -272,7 +272,8 @@ class MRDSFit(Fit):
         strip = self.likelihood.sample.strip
         edges = [f"{edge:.17g} {strip.unit}" for edge in strip.edges]
         bins = edges if strip.binned else None
-        fixed = self.model.fixed | self.parameters.draw_external(rng)
+        truth = None if kind == "transect" else self.optimum.theta
+        fixed = self.model.fixed | self.parameters.draw_external(rng, truth)
         model = attrs.evolve(self.model, fixed=fixed, left=edges[0], width=edges[-1], bins=bins)
         new = model._fit_like(self, data)
         # A replicate keeps the rows of abundance, even those that it leaves empty.
