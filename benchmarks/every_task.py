@@ -1,13 +1,13 @@
 """Each task that the first release could do, against that release. None should be slower."""
 
-from peers import against_release, reference_file
+from peers import in_turns, reference_file
 
 SETUP = """
-import pathlib, sys, tempfile, time, timeit, warnings
+import os, pathlib, tempfile, warnings
 import lce_framework as lce
 from lce_plugins import binned, ccr, circle_back, mrds
 warnings.simplefilter("ignore")
-data, scratch = pathlib.Path(sys.argv[1]), tempfile.TemporaryDirectory()
+data, scratch = pathlib.Path(os.environ["LCE_REFERENCE_DIR"], "data"), tempfile.TemporaryDirectory()
 saved, page = pathlib.Path(scratch.name, "fit.json"), pathlib.Path(scratch.name, "fit.html")
 flight = dict(length="1100km", half_width="125m", lag="248s", speed="100knots")
 tau, truth = {"tau": "110 s"}, dict(density=1.24, gamma=0.8, sigma=0.01)
@@ -15,8 +15,6 @@ porpoise, model = lce.read_survey(data / "porpoise.csv", **flight), lce.Model(fi
 tees = lce.read_sightings(data / "golftees.csv", distance_unit="m", effort_unit="m", area_unit="m2")
 birds = lce.read_sightings(data / "waterfowl.csv", distance_unit="m")
 teams = mrds.Model(method="io", width="4 m")
-exec(sys.argv[2])
-print(min(timeit.repeat(sys.argv[3], timer=time.process_time, globals=globals(), number=1)))
 """
 FITTED = "fit = model.fit(porpoise)"
 CIRCLED = """
@@ -46,12 +44,11 @@ TASKS = {
 
 
 def main() -> None:
-    path = reference_file("porpoise.csv")
-    if path is None:
+    if reference_file("porpoise.csv") is None:
         print("Skipped: set LCE_REFERENCE_DIR to the folder that holds data/porpoise.csv.")
         return
-    for name, task in TASKS.items():
-        against_release(name, 1, SETUP, path.parent, *task)
+    for name, (prepare, statement) in TASKS.items():
+        in_turns(name, 1, SETUP + prepare, statement)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
 """Timing tools, and a way to time the R peers and an earlier release where they are installed."""
 
+import contextlib
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import time
@@ -12,6 +14,12 @@ from pathlib import Path
 _HIDE_EXTRAS = (
     "import sys; sys.modules.update(pyarrow=None, Cython=None, charset_normalizer=None)\n"
 )
+_EACH_TURN = """
+import time, timeit
+for statement in sys.stdin:
+    times = timeit.repeat(statement, timer=time.process_time, globals=globals(), number=1, repeat=2)
+    print(min(times), flush=True)
+"""
 
 
 def best_time(function: Callable[[], object], repeats: int = 5) -> float:
@@ -58,11 +66,38 @@ def against_release(task: str, target: float, script: str, *args: object, rounds
             theirs.append(seconds)
     line = f"{task}: {min(ours):.3g} s"
     if theirs:
-        ratio = min(theirs) / min(ours)
-        line += (
-            f"; the release takes {ratio:.2f} times as long ({target}: {verdict(ratio >= target)})"
-        )
+        line += _compared(min(theirs) / min(ours), target)
     print(line, flush=True)
+
+
+def in_turns(task: str, target: float, setup: str, statement: str, turns: int = 25) -> None:
+    """Print our best time for a short statement, and the median ratio of the release's to ours.
+
+    Two processes take turns, so that a change in the machine's speed reaches both alike.
+    """
+    pythons = filter(None, [sys.executable, os.environ.get("LCE_RELEASE_PYTHON")])
+    script, pipe = _HIDE_EXTRAS + setup + _EACH_TURN, subprocess.PIPE
+    with contextlib.ExitStack() as stack:
+        processes = [
+            stack.enter_context(
+                subprocess.Popen([python, "-I", "-c", script], stdin=pipe, stdout=pipe, text=True)
+            )
+            for python in pythons
+        ]
+        times = [[_take_turn(each, statement) for each in processes] for _ in range(turns)]
+    line = f"{task}: {min(each[0] for each in times):.3g} s"
+    if len(processes) == 2:
+        line += _compared(statistics.median(theirs / ours for ours, theirs in times), target)
+    print(line, flush=True)
+
+
+def _take_turn(process: subprocess.Popen[str], statement: str) -> float:
+    print(statement, file=process.stdin, flush=True)
+    return float(process.stdout.readline())
+
+
+def _compared(ratio: float, target: float) -> str:
+    return f"; the release takes {ratio:.2f} times as long ({target}: {verdict(ratio >= target)})"
 
 
 def time_python(python: str, script: str, *args: object) -> float:

@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-from peers import against_release, best_time, reference_file, time_r, verdict
+from peers import against_release, best_time, in_turns, reference_file, time_r, verdict
 
 import lce_framework as lce
 
@@ -19,15 +19,6 @@ survey <- list(y1 = seen$along[seen$observer == 1], y2 = seen$along[seen$observe
 took <- system.time(fit <- segfit(survey, 1.24, 86, 110, 0.019, 185.2 / 3600, hessian = TRUE))
 stopifnot(abs(fit$D[[1]] / 1.24 - 1) < 0.01)
 cat("\n", took[["elapsed"]])
-"""
-
-IN_PYTHON = f"""
-import sys, time, timeit
-import lce_framework as lce
-survey, model = lce.read_survey(sys.argv[1], **{DESIGN}), lce.Model(fixed={{"tau": "110 s"}})
-task, repeats = sys.argv[2], int(sys.argv[3])
-timer = timeit.Timer(task, timer=time.process_time, globals=globals())
-print(min(timer.repeat(repeats, number=1)))
 """
 
 DEMO = """
@@ -51,12 +42,13 @@ def main() -> None:
     if path is None:
         print("Skipped: set LCE_REFERENCE_DIR to the folder that holds data/porpoise.csv.")
         return
-    for name, target, task, repeats in (
-        ("Fit with covariance", 2.5, "model.fit(survey)", 30),
-        ("With profile intervals", 3, "model.fit(survey).summary()", 10),
-        ("Fitted and printed", 1, "str(model.fit(survey))", 6),
-    ):
-        against_release(name, target, IN_PYTHON, path, task, repeats, rounds=2)
+    setup = (
+        f"import lce_framework as lce\nsurvey = lce.read_survey({str(path)!r}, **{DESIGN})\n"
+        "model = lce.Model(fixed={'tau': '110 s'})"
+    )
+    in_turns("Fit with covariance", 2.5, setup, "model.fit(survey)", 100)
+    in_turns("With profile intervals", 3, setup, "model.fit(survey).summary()", 100)
+    in_turns("Fitted and printed", 1, setup, "str(model.fit(survey))", 100)
     survey, model = lce.read_survey(path, **DESIGN), lce.Model(fixed={"tau": "110 s"})
     ours = best_time(lambda: model.fit(survey), 100)
     theirs = time_r("twoplane", TWOPLANE, path)

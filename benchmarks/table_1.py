@@ -5,21 +5,16 @@ Both run the same few replicates of every scenario, in one process.
 
 from pathlib import Path
 
-from peers import against_release
+from peers import in_turns
 
 REPLICATES = 6
-STUDY = """
-import sys, time
+FOLDER = Path(__file__).resolve().parent.parent / "validation"
+SETUP = f"""
 from concurrent.futures import ThreadPoolExecutor
-sys.path.append(sys.argv[1])
+sys.path.append({str(FOLDER)!r})
 from paper_studies import short_lags
-study = short_lags(int(sys.argv[2]))
-started = time.process_time()
-study.run(executor=ThreadPoolExecutor(1), progress=False)
-print(time.process_time() - started)
 """
+RUN = f"short_lags({REPLICATES}).run(executor=ThreadPoolExecutor(1), progress=False)"
 
 if __name__ == "__main__":
-    folder = Path(__file__).resolve().parent.parent / "validation"
-    task = f"{REPLICATES} replicates of each scenario"
-    against_release(task, 3, STUDY, folder, REPLICATES, rounds=2)
+    in_turns(f"{REPLICATES} replicates of each scenario", 3, SETUP, RUN, turns=3)
