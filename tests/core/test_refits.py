@@ -42,6 +42,17 @@ def test_a_parametric_bootstrap_keeps_each_stratums_sizes(marks):
         assert_centred(bootstrap, f"abundance_individuals[{row}]")
 
 
+@pytest.mark.parametrize("observers", ["known", "unknown"])
+def test_ccr_and_its_bootstrap_keep_each_stratums_sizes(observers):
+    survey = MODEL.simulate(DESIGN, seed=1, **TRUTH)
+    survey = with_sizes(survey, in_stratum_a(survey.detections))
+    fit = ccr.Model(fixed=TAU, observers=observers, replicates=39).fit(survey)
+    sizes = fit.abundance(individuals=True)["estimate"] / fit.abundance()["estimate"]
+    assert list(sizes[["a", "b"]]) == pytest.approx([7, 1.5], rel=0.05)
+    again = fit.simulate(seed=1).detections
+    assert (in_stratum_a(again) == (again["size"] >= 6)).all()
+
+
 def test_circling_back_again_keeps_each_stratums_sizes():
     design = lce.Design(EFFORT, strata=AREAS, half_width="500 m", lag="3 min", speed="50 m/s")
     known = {"shape": 4, "speed_shape": 4, "animal_speed": "1.6 m/s", "scale": "200 m"}

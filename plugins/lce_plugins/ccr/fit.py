@@ -24,6 +24,7 @@ from lce_framework.toolkit import (
     choose_seed,
     gap_tests,
     objective_from_values,
+    random_generator,
     survey_assumptions,
 )
 from lce_plugins.ccr import charts, checks, text
@@ -39,6 +40,25 @@ _DUPLICATE_REACH = 3.1  # The standard deviations within which all but 0.2% of d
 
 def _coordinates(fit: lce.Fit) -> dict[str, float]:
     return {str(index): float(value) for index, value in enumerate(fit.optimum.theta)}
+
+
+def _detections(survey: lce.Survey) -> Detections:
+    return Detections.of(survey, np.ones(len(survey)))
+
+
+def _with_own_sizes(real: lce.Survey, survey: lce.Survey, rng: np.random.Generator) -> lce.Survey:
+    """Draw each simulated group's size again, from the real sizes of its stratum."""
+    sizes = real.table.frame["size"].groupby(np.asarray(_detections(real).stratum))
+    if sizes.ngroups == 1:
+        return survey
+    frame, strata = survey.table.frame, _detections(survey).stratum
+    drawn = frame["size"].to_numpy().copy()
+    for stratum, own in sizes:
+        if own.count():
+            rows = strata == stratum
+            animal, animals = pd.factorize(frame["animal"][rows])
+            drawn[rows] = rng.choice(own.dropna().to_numpy(), len(animals))[animal]
+    return lce.Survey(survey.table.assign(size=drawn), survey.design)
 
 
 @attrs.frozen(kw_only=True, eq=False, slots=False, repr=False)
@@ -76,10 +96,11 @@ class CCRFit(lce.Fit):
         """Simulate the same survey again from the fitted model."""
         frame = self.data.table.frame
         sizes = frame["size"].value_counts().to_dict() if "size" in frame else {}
-        frequencies = {"size": sizes} if sizes else {}
-        return self.model.simulate(
-            self.data.design, seed=seed, frequencies=frequencies, **self.params
+        frequencies, rng = {"size": sizes} if sizes else {}, random_generator(seed)
+        survey = self.model.simulate(
+            self.data.design, seed=rng, frequencies=frequencies, **self.params
         )
+        return _with_own_sizes(self.data, survey, rng) if sizes else survey
 
     @functools.cached_property
     def _draws(self) -> Floats:
@@ -147,12 +168,7 @@ class CCRFit(lce.Fit):
             theta=theta,
             strips=Region.covered(survey.design),
             areas=survey.design.areas,
-            detections=Detections(
-                table=survey.table,
-                stratum=None,
-                weight=np.ones(len(survey)),
-                repeats=1 + seen_twice,
-            ),
+            detections=attrs.evolve(_detections(survey), repeats=1 + seen_twice),
             uniform=True,
         )
 

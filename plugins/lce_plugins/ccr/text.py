@@ -50,5 +50,5 @@ def notes(fit: "CCRFit", draws: int) -> list[str]:
     if fit.data.certain or fit.data.impossible:
         found.append("CCR does not use the pinned pairs.")
     if len(fit.data.design.areas) > 1:
-        found.append("CCR fits one density, so the strata differ only in area.")
+        found.append("CCR fits one density of groups, which all the strata share.")
     return found
