@@ -42,6 +42,17 @@ def plain(fit, scale=1, **columns):
     return lce.Survey(fit.data.detections, effort.assign(**columns))
 
 
+def test_other_areas_and_a_split_of_the_effort_sum_the_same_polygons(fit):
+    columns, areas = ["estimate", "se"], fit.data.design.areas
+    whole = fit.abundance()[columns]
+    halved = fit.abundance(strata={name: area / 2 for name, area in areas.items()})
+    np.testing.assert_allclose(2 * halved[columns], whole, rtol=1e-7)
+    split = fit.abundance(by="x")[columns]
+    np.testing.assert_allclose(split.loc["Total"], whole.loc["Total"], rtol=1e-7)
+    with pytest.warns(lce.LCEWarning, match="only the areas of these polygons"):
+        fit.abundance(strata=layers()[2])
+
+
 @pytest.mark.parametrize(("cell", "count"), [("1 km", 240), ("400 m", 1530), ("5 km", 15)])
 def test_cells_add_up_to_their_strata_and_the_total(fit, cell, count):
     cells, table = fit.map(cell=cell), fit.abundance()

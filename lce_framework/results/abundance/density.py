@@ -19,12 +19,18 @@ from lce_framework.data.survey.design import Design, Strata
 from lce_framework.data.survey.effort import STRATUM_COLUMNS, stratum_areas
 from lce_framework.data.survey.files import area_table
 from lce_framework.data.survey.survey import Survey
+from lce_framework.files.layers import has_shapes
 from lce_framework.files.table import Problems, Table
 from lce_framework.inference.estimates import Estimate, wald
 from lce_framework.inference.optimum import Optimum
 from lce_framework.inference.parameters import ParameterSet
 from lce_framework.results.abundance import Counts, Split
 from lce_framework.results.abundance.population import Population
+
+_ONLY_AREAS = (
+    "strata= takes only the areas of these polygons, and not the density where they lie. For the "
+    "abundance inside them, use abundance_within."
+)
 
 
 def _covariates(parameters: ParameterSet) -> set[str]:
@@ -96,7 +102,8 @@ class Region:
     def whole(self, areas: Mapping[str, float], parameters: ParameterSet) -> "Region":
         """The strata over which this density is summed: their polygons, or else `scaled`."""
         if self.geography is not None and self._needs_polygons(areas, parameters):
-            return self._of_polygons({name: self.geography.polygons[name] for name in areas})
+            polygons = {name: self.geography.polygons[name] for name in areas}
+            return self._of_polygons(polygons).scaled(areas)
         return self.scaled(areas)
 
     @classmethod
@@ -269,7 +276,11 @@ class FittedDensity(Population):
         if grid is not None:
             return attrs.evolve(self, region=Region.of_grid(design, grid))
         if strata is not None:
-            return attrs.evolve(self, region=Region.of_strata(design, strata))
+            if has_shapes(strata) and self._uses_position:
+                warn(_ONLY_AREAS, stacklevel=3)
+            region = Region.of_strata(design, strata)
+            areas = pd.Series(region.cover).groupby(region.stratum, sort=False).sum()
+            return attrs.evolve(self, areas=dict(zip(areas.index, areas, strict=True)))
         return self
 
     def _whole_region(self, by: str) -> Region:
@@ -282,6 +293,18 @@ class FittedDensity(Population):
             table = Table(pd.DataFrame({"stratum": names}), "the strata")
             return Region(table, names, np.array([*self.areas.values()]))
         return self.strips.whole(self.areas, self.parameters)
+
+    def _shares_of_polygons(self, strips: Region) -> Callable[[Floats], Floats]:
+        """Like `strips.groups`, but scaled so that each stratum has the total of its polygon."""
+        polygons = self.strips.whole(self.areas, self.parameters)
+        on_strips, in_polygons = strips.groups(self.parameters), polygons.groups(self.parameters)
+        own, whole = (Split.of("", each.stratum, [*self.areas]) for each in (strips, polygons))
+
+        def expected(theta: Floats) -> Floats:
+            groups = on_strips(theta)
+            return groups * (whole.sum(in_polygons(theta)) / own.sum(groups))[:, own.row]
+
+        return expected
 
     def count(self, by: str | None, individuals: bool) -> Counts:
         region, seen = self.strips if by is None else self._whole_region(by), self.detections
@@ -296,6 +319,8 @@ class FittedDensity(Population):
         by_place = bool(places.by)
         of_places, of_kinds = (slice(None), [-1]) if by_place else ([-1], slice(None))
         expected = region.groups(self.parameters)
+        if by not in (None, "stratum") and by_place and self.region is None and self._sums_polygons:
+            expected = self._shares_of_polygons(region)
 
         def groups(theta: Floats) -> Floats:
             """The groups in each row's places, by the source of their means."""
