@@ -1,5 +1,6 @@
 """Abundance works the same way in every model."""
 
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import attrs
@@ -138,6 +139,19 @@ def test_a_bootstrap_keeps_a_species_that_a_replicate_lacks(fits, serial):
     unmatched = attrs.evolve(fits["lce"].model, by="species").fit(fits["lce"].data)
     with pytest.raises(lce.ModelError, match="kind='transect'"):
         unmatched.bootstrap(2, **serial)
+
+
+@pytest.mark.parametrize("names", [{}, {"stratum": ["North", "South"]}])
+def test_a_grid_that_pools_unlike_group_sizes_is_doubted(fits, names):
+    seen = fits["lce"].data.detections
+    seen["size"] = np.where(seen["transect"].astype(int) % 2, 1, 6)
+    fit, grid = fits["lce"].model.fit(lce.Survey(seen, DESIGN)), pd.DataFrame({"area": [90, 240]})
+    with pytest.warns(lce.LCEWarning, match="a column 'stratum' with the survey's names"):
+        fit.abundance(grid=grid.assign(**names), individuals=True)
+    with warnings.catch_warnings(action="error"):
+        fit.abundance(grid=grid.assign(**names))
+        named = fit.abundance(grid=grid.assign(stratum=[*AREAS]), individuals=True)
+    pd.testing.assert_frame_equal(named, fit.abundance(individuals=True))
 
 
 def test_a_grid_in_square_metres_is_doubted(fits):

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from lce_framework.base.arrays import Floats, Ints, totals
 from lce_framework.base.errors import DataError, ModelError, suggest, warn
 from lce_framework.base.units import Quantity
+from lce_framework.base.wording import listed
 from lce_framework.data.columns import optional_labels
 from lce_framework.data.geometry.geography import Geography
 from lce_framework.data.geometry.grid import grid, middles, usual_size
@@ -27,6 +28,12 @@ from lce_framework.inference.parameters import ParameterSet
 from lce_framework.results.abundance import Counts, Split
 from lce_framework.results.abundance.population import Population
 
+_UNLIKE = 0.1  # Strata whose means differ by this share of the pooled mean should not be pooled.
+_POOLED = (
+    "The strata differ in their groups' sizes or kinds, but part of this region is in none of "
+    "them. It takes the mean of all the detections, which leans towards the strata that were "
+    "searched most. Give the region a column 'stratum' with the survey's names: {names}."
+)
 _ONLY_AREAS = (
     "strata= takes only the areas of these polygons, and not the density where they lie. For the "
     "abundance inside them, use abundance_within."
@@ -315,6 +322,10 @@ class FittedDensity(Population):
         source = np.where(source < 0, len(strata), source)
         values = seen.sizes() if individuals else np.ones(len(seen.table))
         mean, variance = seen._means(kinds, values, strata)
+        if self.region is not None and seen.shares is None and len(strata) > 1:
+            differ = np.ptp(mean[:, :-1], axis=1) > _UNLIKE * mean[:, -1]
+            if differ.any() and set(region.stratum) - set(self.strips.stratum):
+                warn(_POOLED.format(names=listed(strata)), stacklevel=4)
         # The column splits either places or detections. Every row uses the other's total.
         by_place = bool(places.by)
         of_places, of_kinds = (slice(None), [-1]) if by_place else ([-1], slice(None))
