@@ -53,6 +53,15 @@ def test_other_areas_and_a_split_of_the_effort_sum_the_same_polygons(fit):
         fit.abundance(strata=layers()[2])
 
 
+def test_a_grid_on_other_axes_than_the_efforts_is_doubted(fit):
+    cells = pd.DataFrame(fit.map(cell="2 km")[["area", "x", "y"]])
+    assert fit.abundance(grid=cells)["estimate"]["Total"] == pytest.approx(
+        fit.abundance()["estimate"]["Total"], rel=0.02
+    )
+    with pytest.warns(lce.LCEWarning, match="'x' is outside the range that was searched"):
+        fit.abundance(grid=cells.assign(x=cells["x"] + 500))
+
+
 @pytest.mark.parametrize(("cell", "count"), [("1 km", 240), ("400 m", 1530), ("5 km", 15)])
 def test_cells_add_up_to_their_strata_and_the_total(fit, cell, count):
     cells, table = fit.map(cell=cell), fit.abundance()

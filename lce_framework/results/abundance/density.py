@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lce_framework.base.arrays import Floats, Ints, totals
+from lce_framework.base.arrays import Bools, Floats, Ints, totals
 from lce_framework.base.errors import DataError, ModelError, suggest, warn
 from lce_framework.base.units import Quantity
 from lce_framework.base.wording import listed
@@ -33,6 +33,10 @@ _POOLED = (
     "The strata differ in their groups' sizes or kinds, but part of this region is in none of "
     "them. It takes the mean of all the detections, which leans towards the strata that were "
     "searched most. Give the region a column 'stratum' with the survey's names: {names}."
+)
+_BEYOND = (
+    "Over most of the grid, '{name}' is outside the range that was searched, so abundance rests on "
+    "the model alone. Check that it has the same unit and origin as in fit.data.effort."
 )
 _ONLY_AREAS = (
     "strata= takes only the areas of these polygons, and not the density where they lie. For the "
@@ -281,7 +285,11 @@ class FittedDensity(Population):
         if grid is not None and strata is not None:
             raise ModelError("Give either strata or grid, not both.")
         if grid is not None:
-            return attrs.evolve(self, region=Region.of_grid(design, grid))
+            region = Region.of_grid(design, grid)
+            for name in self.covariates:
+                if region.cover @ self._beyond(region, name) > region.cover.sum() / 2:
+                    warn(_BEYOND.format(name=name), stacklevel=3)
+            return attrs.evolve(self, region=region)
         if strata is not None:
             if has_shapes(strata) and self._uses_position:
                 warn(_ONLY_AREAS, stacklevel=3)
@@ -289,6 +297,14 @@ class FittedDensity(Population):
             areas = pd.Series(region.cover).groupby(region.stratum, sort=False).sum()
             return attrs.evolve(self, areas=dict(zip(areas.index, areas, strict=True)))
         return self
+
+    def _beyond(self, places: Region, name: str) -> Bools:
+        """Mark the places where a numeric covariate is outside its range on the effort."""
+        seen = self.strips.table.frame.get(name)
+        if seen is None or seen.dtype.kind not in "fiu" or name not in places.table:
+            return np.zeros(len(places.table), dtype=bool)
+        values = places.table.numbers(Problems(), name)
+        return np.asarray((values < seen.min()) | (values > seen.max()))
 
     def _whole_region(self, by: str) -> Region:
         if self.region is not None:

@@ -59,10 +59,7 @@ class Surface:
             shapely.prepare(hull)
             beyond |= ~shapely.intersects(hull, shapes)
         for name in set(population.covariates) - {"x", "y"}:
-            seen = population.strips.table.frame.get(name)
-            if seen is not None and seen.dtype.kind in "fiu":
-                values = places.table.numbers(Problems(), name)
-                beyond |= (values < seen.min()) | (values > seen.max())
+            beyond |= population._beyond(places, name)
         return beyond
 
     def cells(self, cell: Quantity | None) -> Any:
