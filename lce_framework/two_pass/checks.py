@@ -12,13 +12,13 @@ from lce_framework.base.counts import check_count
 from lce_framework.base.errors import ModelError
 from lce_framework.data.survey.survey import Survey
 from lce_framework.files.table import Problems
-from lce_framework.inference.formulas import parse_formula
 from lce_framework.results.goodness import GoodnessOfFit, compare_counts
 from lce_framework.two_pass.likelihood.candidates import neighbours
 from lce_framework.two_pass.likelihood.problem import Problem
 
 _CLASSES = 10
 _WIDER = 5
+_FULL = 1 - 1e-9  # A leverage above this is 1 but for rounding.
 FALSE_ALARM = 1e-4  # Every fit is checked, so a false alarm must be rare.
 # Extra close neighbours per detection that would bias density by a few percent.
 _MATERIAL_EXCESS = 0.03
@@ -104,25 +104,27 @@ def failures(result: GoodnessOfFit) -> dict[str, str]:
 
 
 def require_replicated_levels(problem: Problem, purpose: str) -> None:
-    """Raise `ModelError` if a level of a factor of density lies on only one transect.
+    """Raise `ModelError` if some part of the formula for density rests on only one transect.
 
     The fit matches that transect's count exactly, so the spread between transects would give the
-    level's density almost no error.
+    density there almost no error. Such a transect has a leverage of 1 in the design matrix.
     """
-    table = problem.conditions.habitat_table
-    formula = parse_formula(problem.model.formulas.get("density", "~ 1"))
-    for name in problem.parameters.covariates("density"):
-        if (
-            pd.api.types.is_numeric_dtype(table.frame[name])
-            and name not in formula.declared_factors
-        ):
-            continue
-        transects = table.frame["transect"].groupby(table.labels(Problems(), name)).nunique()
-        for level in transects.index[transects == 1]:
+    parameters, table = problem.parameters, problem.conditions.habitat_table
+    names, groups = parameters.covariates("density"), parameters.groups("density")
+    if not names or groups is None:
+        return
+    # A smooth's penalty acts as further rows, since it determines the smooth where data do not.
+    penalties = [t.to_coefficients for t in parameters.smooths if t.name.startswith("density:")]
+    basis = np.linalg.qr(np.vstack([parameters.design("density")[groups], *penalties]))[0]
+    leverage = (basis**2).sum(axis=1)
+    for rows in table.frame.groupby("transect").indices.values():
+        if leverage[rows].sum() > _FULL and np.linalg.norm(basis[rows], 2) > _FULL:
+            row = rows[leverage[rows].argmax()]
+            level = " with ".join(f"{n} '{table.labels(Problems(), n)[row]}'" for n in names)
             raise ModelError(
-                f"{purpose} needs several transects in each {name} that has its own density, and "
-                f"{name} '{level}' has one. Merge it with another, cut long lines into transects, "
-                "or use a model-based method."
+                f"{purpose} needs several transects in each level that has its own density, and "
+                f"{level} has one. Merge it with another, cut long lines into transects, or use a "
+                "model-based method."
             )
 
 

@@ -114,6 +114,31 @@ def test_errors_between_transects_need_two_in_each_level_of_density():
     assert MODEL.fit(fit.data).abundance(interval="robust")["se"].gt(0).all()
 
 
+@pytest.mark.parametrize(
+    ("formula", "refused"),
+    [
+        ("~ reef", True),
+        ("~ I(depth > 6)", True),
+        ("~ stratum * season", True),
+        ("~ reef + re(transect)", True),
+        ("~ I(bottom == 'mud')", False),
+        ("~ stratum + season", False),
+        ("~ s(depth, k=5) + re(transect)", False),
+    ],
+)
+def test_what_rests_on_one_transect_is_judged_by_the_whole_formula(formula, refused):
+    bottom, season = ["mud"] * 4 + ["sand"] * 3 + ["rock"], ["dry"] * 6 + ["wet"] * 2
+    effort = EFFORT.assign(depth=range(8), reef=[0] * 7 + [1], bottom=bottom, season=season)
+    survey = MODEL.simulate(lce.Design(effort, strata=AREAS, **FLIGHT), seed=1, **TRUTH)
+    fit = lce.Model(fixed=TAU, formulas={"density": formula}).fit(survey)
+    assert fit.abundance()["se"].gt(0).all()
+    if refused:
+        with pytest.raises(lce.ModelError, match="has one"):
+            fit.abundance(interval="robust")
+    else:
+        assert fit.abundance(interval="robust")["se"].gt(0).all()
+
+
 @pytest.mark.parametrize("formula", ["~ 1", "~ stratum", "~ depth"])
 def test_refits_find_a_shift_that_needed_a_start(formula):
     design = lce.Design(EFFORT.assign(length=25, depth=range(8)), strata=AREAS, **FLIGHT)
