@@ -123,7 +123,23 @@ def warnings(fit: "SurveyFit", pairs: Candidates, pairing: Pairing) -> list[str]
         found += slips.seldom_up(problem, theta)
         found += slips.unequal_strata(problem, rates)
         found += residuals.warnings(fit, rates)
+    found += _of_random_strata(fit)
     return [*found, *slips.unused_width(problem), *sizes.unequal_traits(problem)]
+
+
+def _of_random_strata(fit: "SurveyFit") -> list[str]:
+    """Warn of a random effect on density that has one value throughout each stratum."""
+    names = parse_formula(fit.model.formulas.get("density", "~ 1")).random_variables
+    if not names or len(fit.data.design.areas) < 2:
+        return []
+    strata = fit.problem.conditions.habitat_table.frame.groupby("stratum")
+    return [
+        f"re({name}) takes up the differences between the strata, but abundance averages over "
+        "random effects. Each stratum's abundance, and the total, are then biased. Put stratum in "
+        "its place in the formula for density."
+        for name in sorted(names)
+        if strata[name].nunique().max() == 1
+    ]
 
 
 def _of_pairings(fit: "SurveyFit", pairs: Candidates, probability: Floats) -> list[str]:

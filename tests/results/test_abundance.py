@@ -154,6 +154,13 @@ def test_a_grid_that_pools_unlike_group_sizes_is_doubted(fits, names):
     pd.testing.assert_frame_equal(named, fit.abundance(individuals=True))
 
 
+def test_a_random_effect_of_the_strata_is_doubted(fits):
+    for name, doubted in (("stratum", True), ("transect", False)):
+        model = lce.Model(fixed=FIXED, formulas={"density": f"~ re({name})"})
+        found = model.fit(fits["lce"].data).warnings
+        assert any("averages over random effects" in each for each in found) == doubted
+
+
 def test_a_grid_in_square_metres_is_doubted(fits):
     with pytest.warns(lce.LCEWarning, match="strata have 330 km2"):
         fits["lce"].abundance(grid=pd.DataFrame({"area": [330e6]}))
