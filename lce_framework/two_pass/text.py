@@ -11,6 +11,7 @@ from lce_framework.components.position_error import (
     Still,
     adds_error_roughly,
 )
+from lce_framework.data.survey.survey import Survey
 from lce_framework.inference.formulas import parse_formula
 from lce_framework.two_pass import checks, residuals, sizes, slips, tags
 from lce_framework.two_pass.likelihood.candidates import Candidates
@@ -29,6 +30,9 @@ BORCHERS = (
 _FEW_DUPLICATES = 5
 # Pinning a smaller share of the duplicates moves density by a few percent at most.
 _MANY_PINNED = 0.1
+# The certain pins may differ from their expected number by this many standard deviations, or by
+# this share of the duplicates.
+_PIN_SDS, _PIN_EXCESS = 4.0, 0.03
 _RIVAL_MAXIMUM = 3.0  # A maximum this near in log L could hold a share of a 95% or 99% interval.
 
 
@@ -175,6 +179,8 @@ def _of_pairings(fit: "SurveyFit", pairs: Candidates, probability: Floats) -> li
             "which biases density low where there are many. Also pin as impossible each pair that "
             "was examined and found to be two animals, or leave out the pins."
         )
+    if fit.data.impossible:
+        found += _of_selected_pins(fit, duplicates)
     drops = [fit.optimum.log_likelihood - value for value in fit.optimum.other_maxima]
     if drops and drops[0] < _RIVAL_MAXIMUM:
         found.append(
@@ -197,6 +203,26 @@ def _of_pairings(fit: "SurveyFit", pairs: Candidates, probability: Floats) -> li
                 "adds it only approximately. Use 'brownian', which adds it exactly."
             )
     return found
+
+
+def _of_selected_pins(fit: "SurveyFit", duplicates: float) -> list[str]:
+    """Warn if the pinned pairs are matches far more, or less, often than their positions say."""
+    survey, certain = fit.data, len(fit.data.certain)
+    unpinned = fit.model.restore(Survey(survey.table, survey.design), fit.optimum, fit.settings)
+    pairs = unpinned._labelled(slice(None), probability=unpinned._probability)
+    pinned = pairs.set_index(["first", "second"]).index.isin([*survey.certain, *survey.impossible])
+    chance = unpinned._probability[pinned]
+    excess, variance = certain - chance.sum(), chance @ (1 - chance)
+    if abs(excess) < max(_PIN_SDS * np.sqrt(variance + 1), _PIN_EXCESS * duplicates):
+        return []
+    kind, missing, bias = "certain", "impossible", "low"
+    if excess < 0:
+        kind, missing, bias = "impossible", "certain", "high"
+    return [
+        f"{certain} of the pinned pairs are certain, where their positions suggest about "
+        f"{chance.sum():.0f}. If pairs were pinned more readily as {kind}, density is biased "
+        f"{bias}. Also pin those that were examined and found {missing}, or leave out the pins."
+    ]
 
 
 def notes(fit: "SurveyFit", pairing: Pairing) -> list[str]:

@@ -168,3 +168,18 @@ def test_pins_that_would_mislead_a_fit_or_its_bootstrap_give_warnings():
     assert not fit.warnings
     with pytest.warns(lce.LCEWarning, match="no pinned pairs"):
         fit.bootstrap(2, kind="parametric", seed=1, progress=False)
+
+
+def test_pins_of_mostly_one_kind_give_a_warning():
+    design = lce.Design(length="200 km", **FLIGHT)
+    survey = MODEL.simulate(design, seed=1, **TRUTH | {"density": 15})
+    animals = survey.detections.groupby("animal").groups.values()
+    matches = {tuple(rows) for rows in animals if len(rows) == 2}
+    candidates = MODEL.fit(survey).pairs()[["first", "second"]].to_numpy().tolist()
+    rejected = [pair for pair in candidates if tuple(sorted(pair)) not in matches]
+    with pytest.warns(lce.LCEWarning, match="more readily as impossible, density is biased high"):
+        MODEL.fit(survey.pin(impossible=rejected))
+    with pytest.warns(lce.LCEWarning, match="more readily as certain, density is biased low"):
+        MODEL.fit(survey.pin(certain=matches, impossible=rejected[:1]))
+    assert not MODEL.fit(survey.pin(certain=matches, impossible=rejected)).warnings
+    assert not MODEL.fit(survey.pin(impossible=rejected[:3])).warnings
