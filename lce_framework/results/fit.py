@@ -10,8 +10,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from lce_framework.base.errors import ModelError, suggest
+from lce_framework.base.errors import ModelError, suggest, warn
 from lce_framework.base.units import Quantity
+from lce_framework.data.survey.survey import Survey
 from lce_framework.files.layers import require_gis
 from lce_framework.files.table import Table
 from lce_framework.inference.estimates import Estimate
@@ -30,6 +31,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from lce_framework.results.maps.surface import Surface
+
+_VISITS = (
+    "Robust intervals and bootstraps over transects take the visits to a line as independent. If "
+    "animals keep to the same places, they are too narrow. Give the effort a column that names "
+    "each line, such as 'route', and use the Wald interval of a fit with re(route) in the formula "
+    "for density. In place of CCR, that needs lce.Model."
+)
 
 
 @attrs.frozen(kw_only=True, eq=False, slots=False, repr=False)
@@ -272,12 +280,19 @@ class Fit(Intervals):
             raise ModelError(f"Cannot bootstrap. {self.warnings[0]}")
         if kind == "transect" and hasattr(self.data, "check_replicated"):
             self.data.check_replicated("A bootstrap over transects")
+            self._doubt_visits()
         if type(self).replicate is not Fit.replicate:
             return  # The model makes its replicates in its own way.
         if kind == "transect" and not hasattr(self.data, "resample"):
             raise ModelError("This fit has no 'transect' bootstrap: its data cannot be resampled.")
         if kind != "transect" and type(self).simulate is Fit.simulate:
             raise ModelError(f"This fit has no '{kind}' bootstrap: it cannot simulate data.")
+
+    def _doubt_visits(self) -> None:
+        """Add a warning if errors between transects would count each visit to a line as one."""
+        if _revisits_lines(self.data) and _VISITS not in self._warnings:
+            self._warnings.append(_VISITS)
+            warn(_VISITS, stacklevel=3)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Caches hold compiled objects and closures, so a copy is rebuilt as a saved fit is.
@@ -355,6 +370,14 @@ class Fit(Intervals):
         from lce_framework.results.report import fit_html
 
         return fit_html(self)
+
+
+def _revisits_lines(data: Any) -> bool:
+    """Whether two of a survey's transects are visits to one line, and so named LINE/VISIT."""
+    if not isinstance(data, Survey) or "visit" not in data.design.table:
+        return False
+    lines = [name.rpartition("/")[0] for name in data.design.transects if "/" in name]
+    return len(set(lines)) < len(lines)
 
 
 def _comparable(data: Any) -> dict[str, object]:

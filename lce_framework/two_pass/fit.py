@@ -174,6 +174,7 @@ class SurveyFit(Fit):
 
     def transect_scores(self) -> pd.DataFrame:
         checks.require_replicated_levels(self.problem, "A robust interval")
+        self._doubt_visits()
         names = pd.unique(self.data.design.column("stratum"))
         scores = self._likelihood.transect_scores(self.optimum.theta)
         return pd.DataFrame(scores, index=names[self.data.transect_strata()])

@@ -183,3 +183,15 @@ def test_pins_of_mostly_one_kind_give_a_warning():
         MODEL.fit(survey.pin(certain=matches, impossible=rejected[:1]))
     assert not MODEL.fit(survey.pin(certain=matches, impossible=rejected)).warnings
     assert not MODEL.fit(survey.pin(impossible=rejected[:3])).warnings
+
+
+def test_errors_between_transects_warn_of_repeated_visits():
+    effort = pd.DataFrame({"transect": [*"AABBCC"], "visit": [1, 2] * 3, "length": 60})
+    survey = MODEL.simulate(lce.Design(effort, **FLIGHT), seed=1, **TRUTH)
+    fit = MODEL.fit(survey)
+    assert not fit.to_dict(interval="wald")["warnings"]
+    with pytest.warns(lce.LCEWarning, match="visits to a line as independent"):
+        assert "visits to a line" in fit.to_dict(interval="robust")["warnings"][0]
+    for model in (MODEL, ccr.Model(fixed=TAU)):
+        with pytest.warns(lce.LCEWarning, match="visits to a line as independent"):
+            model.fit(survey).bootstrap(2, kind="transect", seed=1, progress=False)
