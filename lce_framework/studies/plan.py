@@ -20,6 +20,8 @@ from lce_framework.studies.study import WRONG_FORM, Study
 MAX_BYTES = 500_000
 _MAX_DEPTH = 20
 _DIVE_KEYS = ("visible_depth", "max_gap", "date_order")
+# Each of these numbers prints as it was written, which is how a checkpoint knows it.
+_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.0|\.[0-9]*[1-9])?")
 _KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 # The time and memory that tomllib needs grow with the square of the parts in a key.
 _LONG_KEY = re.compile(_KEY_PART * _MAX_DEPTH)
@@ -107,6 +109,8 @@ def _study(plan: dict[str, Any], folder: Path, registry: Registry | None) -> Stu
         }
     if "design" in plan:
         plan["design"] = _entry("design", plan["design"], folder)
+    if isinstance(values := plan.get("values"), dict) and "frequencies" in values:
+        values["frequencies"] = _entry("frequencies", values["frequencies"], folder)
     grid = _section(plan.get("grid", {}), "grid")
     for name, levels in grid.items():
         if isinstance(levels, list):
@@ -128,7 +132,9 @@ def _section(value: object, name: str) -> dict[str, Any]:
 
 
 def _entry(name: str, value: Any, folder: Path) -> Any:
-    """Check the units of a design's entry, and find its files."""
+    """Check the units of a design's entry and find its files, or read a table of frequencies."""
+    if name == "frequencies":
+        return {key: _numbered(_section(each, key)) for key, each in _section(value, name).items()}
     if name == "design":
         return {key: _entry(key, each, folder) for key, each in _section(value, name).items()}
     if name in DESIGN_QUANTITIES:
@@ -138,6 +144,13 @@ def _entry(name: str, value: Any, folder: Path) -> Any:
     if name == "effort":
         raise ModelError(f"effort is the name of a file, not {value!r}.")
     return value
+
+
+def _numbered(shares: dict[str, Any]) -> dict[Any, Any]:
+    """Turn keys into numbers if all are plain ones, since every key in TOML is text."""
+    if not all(_NUMBER.fullmatch(key) for key in shares):
+        return shares
+    return {float(key) if "." in key else int(key): share for key, share in shares.items()}
 
 
 def _model(section: object, where: str, folder: Path, registry: Registry | None) -> Any:

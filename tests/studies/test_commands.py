@@ -94,3 +94,17 @@ def test_design_keeps_to_one_side_at_the_lag_that_it_recommends():
     found = json.loads(run("design", *flags).stdout)
     (row,) = (row for row in found["lags"] if row["lag"] == found["best_lag"])
     assert (found["detections_1"], found["cv"]) == pytest.approx((row["detections_1"], row["cv"]))
+
+
+@pytest.mark.parametrize("section", ["[values]\nfrequencies = {}", "[grid]\nfrequencies = [{}]"])
+def test_a_plans_frequencies_of_numbers_are_numbers(section, tmp_path):
+    shares = '{ calves = { 0 = 0.5, "2.5" = 0.2, 10 = 0.3 }, tag = { 01 = 0.5, 02 = 0.5 } }'
+    (tmp_path / "plan.toml").write_text(
+        "quantities = { density = 2 }\n"
+        'design = { length = "200 km", half_width = "125 m", lag = "20 s", speed = "100 knots" }\n'
+        '[truth]\nfixed = { tau = "110 s", density = 2, gamma = 0.8, sigma = 0.008 }\n'
+        + section.format(shares)
+    )
+    seen = lce.read_plan("plan.toml").simulate().detections
+    assert set(seen["calves"]) == {0, 2.5, 10}
+    assert set(seen["tag"]) == {"01", "02"}
