@@ -49,8 +49,6 @@ def test_other_areas_and_a_split_of_the_effort_sum_the_same_polygons(fit):
     np.testing.assert_allclose(2 * halved[columns], whole, rtol=1e-7)
     split = fit.abundance(by="x")[columns]
     np.testing.assert_allclose(split.loc["Total"], whole.loc["Total"], rtol=1e-7)
-    with pytest.warns(lce.LCEWarning, match="only the areas of these polygons"):
-        fit.abundance(strata=layers()[2])
 
 
 def test_a_grid_on_other_axes_than_the_efforts_is_doubted(fit):

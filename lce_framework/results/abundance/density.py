@@ -20,7 +20,6 @@ from lce_framework.data.survey.design import Design, Strata
 from lce_framework.data.survey.effort import STRATUM_COLUMNS, stratum_areas
 from lce_framework.data.survey.files import area_table
 from lce_framework.data.survey.survey import Survey
-from lce_framework.files.layers import has_shapes
 from lce_framework.files.table import Problems, Table
 from lce_framework.inference.estimates import Estimate, wald
 from lce_framework.inference.optimum import Optimum
@@ -37,10 +36,6 @@ _POOLED = (
 _BEYOND = (
     "Over most of the grid, '{name}' is outside the range that was searched, so abundance rests on "
     "the model alone. Check that it has the same unit and origin as in fit.data.effort."
-)
-_ONLY_AREAS = (
-    "strata= takes only the areas of these polygons, and not the density where they lie. For the "
-    "abundance inside them, use abundance_within."
 )
 
 
@@ -291,8 +286,6 @@ class FittedDensity(Population):
                     warn(_BEYOND.format(name=name), stacklevel=3)
             return attrs.evolve(self, region=region)
         if strata is not None:
-            if has_shapes(strata) and self._uses_position:
-                warn(_ONLY_AREAS, stacklevel=3)
             region = Region.of_strata(design, strata)
             areas = pd.Series(region.cover).groupby(region.stratum, sort=False).sum()
             return attrs.evolve(self, areas=dict(zip(areas.index, areas, strict=True)))
