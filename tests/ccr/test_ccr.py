@@ -169,8 +169,10 @@ def test_abundance_is_density_times_area(fit):
     assert list(table.loc["Total", ["estimate", "se", "lower", "upper"]]) == pytest.approx(expected)
     assert fit.covered_abundance().estimate == pytest.approx(200 * density.estimate)
     animals = fit.abundance(individuals=True)
-    size = fit.data.detections["size"].mean()
-    assert list(animals["estimate"]) == pytest.approx(list(size * table["estimate"]))
+    seen = fit.data.detections
+    sizes = seen["size"].groupby(seen["transect"].astype(int) % 2 == 0).mean()
+    each = sizes.to_numpy() * table["estimate"][["a", "b"]]
+    assert list(animals["estimate"]) == pytest.approx([*each, each.sum()])
     assert (animals["cv"] > table["cv"]).all()
 
 

@@ -85,11 +85,13 @@ def test_any_split_has_the_same_total(any_fit):
 
 def test_a_species_share_adds_its_binomial_variance(fits):
     fit = fits["ccr"]
-    share = (fit.data.detections["species"] == "a").mean()
-    table = fit.abundance(by="species")
+    seen, weight = fit.data.detections, np.array([90, 240]) / 330
+    by_stratum = (seen["species"] == "a").groupby(seen["transect"].astype(int) % 2)
+    shares, table = by_stratum.mean(), fit.abundance(by="species")
+    share = weight @ shares
     assert table["estimate"]["a"] == pytest.approx(share * table["estimate"]["Total"])
     added = table["cv"]["a"] ** 2 - table["cv"]["Total"] ** 2
-    independent = (1 - share) / share / len(fit.data)
+    independent = weight**2 @ (shares * (1 - shares) / by_stratum.size()) / share**2
     assert 1.2 * independent < added < 2 * independent  # Many groups were seen twice.
 
 
