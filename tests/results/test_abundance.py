@@ -156,10 +156,14 @@ def test_a_grid_that_pools_unlike_group_sizes_is_doubted(fits, names):
     pd.testing.assert_frame_equal(named, fit.abundance(individuals=True))
 
 
-def test_a_random_effect_of_the_strata_is_doubted(fits):
+def test_a_random_effect_of_the_strata_is_doubted():
+    lines = pd.DataFrame({"transect": range(6), "stratum": [*"abc"] * 2, "length": 30})
+    flight = {"half_width": "125 m", "lag": "20 s", "speed": "50 m/s"}
+    design = lce.Design(lines, strata={"a": 900, "b": 90, "c": 90}, **flight)
+    survey = lce.Model(fixed=FIXED).simulate(design, seed=1, density=3, gamma=0.6)
     for name, doubted in (("stratum", True), ("transect", False)):
         model = lce.Model(fixed=FIXED, formulas={"density": f"~ re({name})"})
-        found = model.fit(fits["lce"].data).warnings
+        found = model.fit(survey).warnings
         assert any("averages over random effects" in each for each in found) == doubted
 
 
