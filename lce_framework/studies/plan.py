@@ -133,8 +133,8 @@ def _section(value: object, name: str) -> dict[str, Any]:
 
 def _entry(name: str, value: Any, folder: Path) -> Any:
     """Check the units of a design's entry and find its files, or read a table of frequencies."""
-    if name == "frequencies":
-        return {key: _numbered(_section(each, key)) for key, each in _section(value, name).items()}
+    if name == "frequencies" and isinstance(value, dict):
+        return {column: _numbered(shares) for column, shares in value.items()}
     if name == "design":
         return {key: _entry(key, each, folder) for key, each in _section(value, name).items()}
     if name in DESIGN_QUANTITIES:
@@ -146,9 +146,9 @@ def _entry(name: str, value: Any, folder: Path) -> Any:
     return value
 
 
-def _numbered(shares: dict[str, Any]) -> dict[Any, Any]:
+def _numbered(shares: Any) -> Any:
     """Turn keys into numbers if all are plain ones, since every key in TOML is text."""
-    if not all(_NUMBER.fullmatch(key) for key in shares):
+    if not isinstance(shares, dict) or not all(_NUMBER.fullmatch(key) for key in shares):
         return shares
     return {float(key) if "." in key else int(key): share for key, share in shares.items()}
 
