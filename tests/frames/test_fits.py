@@ -184,3 +184,10 @@ def test_a_refused_bootstrap_by_kind_names_a_remedy_that_photographs_have(photos
     fit = attrs.evolve(KNOWN, by="size").fit(photos)
     with pytest.raises(lce.ModelError, match="or else use Wald or robust intervals"):
         fit.bootstrap(2)
+
+
+def test_p_is_simulated_with_the_position_of_the_images_centre():
+    """Every centre has an x of 60 m, so the two halves of the strip have the same p."""
+    model = attrs.evolve(KNOWN, formulas={"p": "~ offset(50 * (0.06 - x))"})
+    seen = model.simulate(strip_of_frames(200), seed=1, density=1000, p={"Intercept": 0})
+    assert (seen.position[:, 0] < 0.06).mean() == pytest.approx(0.5, abs=0.1)

@@ -71,7 +71,11 @@ def with_sizes_by_stratum(
 def _predict(problem: Problem, theta: Floats, name: str, spots: Spots) -> Floats:
     if not len(spots):
         return np.zeros(0)
-    return np.asarray(problem.predictor(name, problem.table(spots))(theta[None])[0])
+    table = problem.table(spots)
+    if name == "p":  # As in the likelihood, its x and y are those of the image's centre.
+        x, y = problem.looks.centre[spots.look].T
+        table = table.assign(x=x, y=y)
+    return np.asarray(problem.predictor(name, table)(theta[None])[0])
 
 
 def _scatter(problem: Problem, density: float, rng: np.random.Generator) -> Spots:
