@@ -191,3 +191,15 @@ def test_p_is_simulated_with_the_position_of_the_images_centre():
     model = attrs.evolve(KNOWN, formulas={"p": "~ offset(50 * (0.06 - x))"})
     seen = model.simulate(strip_of_frames(200), seed=1, density=1000, p={"Intercept": 0})
     assert (seen.position[:, 0] < 0.06).mean() == pytest.approx(0.5, abs=0.1)
+
+
+@pytest.mark.parametrize("blank", [None, ""])
+def test_a_simulation_leaves_marks_blank_as_often_as_the_survey(photos, blank):
+    kind = np.where(photos.detections.frame["animal"] % 2, "adult", "calf").astype(object)
+    kind[np.random.default_rng(0).random(len(kind)) < 0.6] = blank
+    patchy = photos.with_detections(photos.image, photos.position, kind=kind)
+    again = attrs.evolve(KNOWN, marks="kind").fit(patchy).simulate(seed=1).detections.frame
+    is_blank = again["kind"].fillna("") == ""
+    assert is_blank.mean() == pytest.approx(0.6, abs=0.1)
+    # A blank is no kind of animal, so most animals have it in only some of their records.
+    assert (is_blank.groupby(again["animal"]).nunique() == 2).mean() > 0.3

@@ -164,12 +164,13 @@ class FramesFit(lce.Fit):
         return pd.DataFrame(self._likelihood.scores(self.optimum.theta, unit), index=strata)
 
     def _frequencies(self) -> dict[str, dict[Any, float]]:
-        frame = self.data.detections.frame
-        names = [
-            name for name in (*self.model.marks, "size") if name in frame and name != "heading"
-        ]
-        counts = {name: frame[name].value_counts().astype(float) for name in names}
-        return {name: each.to_dict() for name, each in counts.items() if len(each)}
+        frame, found = self.data.detections.frame, {}
+        for name in (*self.model.marks, "size"):
+            if name in frame and name != "heading":
+                recorded = frame[name][~simulation.is_blank(self.data, name)]
+                if len(recorded):
+                    found[name] = recorded.value_counts().astype(float).to_dict()
+        return found
 
     def _check_simulator(self) -> None:
         if self.model.herds:
@@ -188,10 +189,10 @@ class FramesFit(lce.Fit):
         values = self.params | self.parameters.draw_effects(optimum.theta, optimum.smooth_sd, rng)
         frequencies = self._frequencies()
         photos = self.model.simulate(self.data, seed=rng, frequencies=frequencies, **values)
-        if "size" not in frequencies or len(set(self.data.stratum)) == 1:
-            return photos
-        agreement = values.get("size_agreement", 1.0)
-        return simulation.with_sizes_by_stratum(photos, self.data, agreement, rng)
+        if "size" in frequencies and len(set(self.data.stratum)) > 1:
+            agreement = values.get("size_agreement", 1.0)
+            photos = simulation.with_sizes_by_stratum(photos, self.data, agreement, rng)
+        return simulation.with_blanks(photos, self.data, self.model.marks, rng)
 
     # Checks and words.
 

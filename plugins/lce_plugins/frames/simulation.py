@@ -1,12 +1,13 @@
 """Simulates photographs by following individual animals from look to look."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 import lce_framework as lce
-from lce_framework.toolkit import Bools, Floats, Frequencies, Ints, Values, check_count
+from lce_framework.toolkit import Bools, Floats, Frequencies, Ints, Problems, Values, check_count
 from lce_plugins.frames.animals import ERROR, FALSE
 from lce_plugins.frames.looks import Neighbours, Spots
 from lce_plugins.frames.photos import Photos
@@ -54,8 +55,8 @@ def with_sizes_by_stratum(
 
     Abundance uses each stratum's own mean size. A stratum without sizes keeps those that it has.
     """
-    columns = {name: each.to_numpy(copy=True) for name, each in simulated.detections.frame.items()}
-    animal, sizes = columns["animal"], original.detections.frame["size"]
+    frame, sizes = simulated.detections.frame, original.detections.frame["size"]
+    animal, drawn = frame["animal"].to_numpy(), frame["size"].to_numpy(copy=True)
     for stratum in np.unique(original.stratum):
         counts = sizes[original.stratum[original.image] == stratum].value_counts()
         if counts.empty:
@@ -63,9 +64,30 @@ def with_sizes_by_stratum(
         rows = np.flatnonzero(simulated.stratum[simulated.image] == stratum)
         rows = rows[np.argsort(animal[rows], kind="stable")]
         values, shares = {"size_agreement": np.array([agreement])}, {"size": counts.to_dict()}
-        columns["size"][rows] = _marks("size", values, shares, animal[rows], rng)
-    kept = {str(name): each for name, each in columns.items() if name not in ("image", "x", "y")}
-    return simulated.with_detections(simulated.image, simulated.position, **kept)
+        drawn[rows] = _marks("size", values, shares, animal[rows], rng)
+    return _with_column(simulated, "size", drawn)
+
+
+def with_blanks(
+    simulated: Photos, original: Photos, marks: Sequence[str], rng: np.random.Generator
+) -> Photos:
+    """Leave each mark blank as often as in the original, since a blank informs no link."""
+    for name in marks:
+        if share := is_blank(original, name).mean():
+            column = simulated.detections.frame[name].mask(rng.random(len(simulated)) < share)
+            simulated = _with_column(simulated, name, column.to_numpy())
+    return simulated
+
+
+def is_blank(photos: Photos, name: str) -> Bools:
+    """Tell which detections have no value in a column."""
+    return np.asarray(photos.detections.labels(Problems(), name, blank_ok=True) == "")
+
+
+def _with_column(photos: Photos, name: str, values: NDArray[Any]) -> Photos:
+    frame = photos.detections.frame.drop(columns=["image", "x", "y"])
+    columns = {str(header): column.to_numpy() for header, column in frame.items()}
+    return photos.with_detections(photos.image, photos.position, **columns | {name: values})
 
 
 def _predict(problem: Problem, theta: Floats, name: str, spots: Spots) -> Floats:
