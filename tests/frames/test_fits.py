@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from photo_surveys import strip_of_frames
+from photo_surveys import boxes, strip_of_frames
 
 import lce_framework as lce
 from lce_framework.cli import main
@@ -203,3 +203,23 @@ def test_a_simulation_leaves_marks_blank_as_often_as_the_survey(photos, blank):
     assert is_blank.mean() == pytest.approx(0.6, abs=0.1)
     # A blank is no kind of animal, so most animals have it in only some of their records.
     assert (is_blank.groupby(again["animal"]).nunique() == 2).mean() > 0.3
+
+
+def test_other_polygons_get_the_sum_of_the_surface_over_them():
+    geopandas, shapely = pytest.importorskip("geopandas"), pytest.importorskip("shapely")
+
+    def layer(length):
+        shape = shapely.box(499_900, 0, 500_400, length)
+        return geopandas.GeoDataFrame({"stratum": ["all"]}, geometry=[shape], crs="EPSG:32630")
+
+    south = np.arange(28) * 36.0
+    images = boxes(south / 10, 500_000, 500_120, south, south + 90)
+    design = frames.Photos(None, images, crs="EPSG:32630", strata=layer(1100))
+    model = attrs.evolve(KNOWN, formulas={"density": "~ y"})
+    fit = model.fit(model.simulate(design, seed=1, density={"Intercept": 7, "y": 1}, p=0.6))
+    for length in (1100, 2000):
+        total = fit.abundance(strata=layer(length))["estimate"]["Total"]
+        assert total == pytest.approx(fit.abundance_within(layer(length))["estimate"]["Total"])
+    # A plain area has no shape, so it takes the mean density of the ground that was photographed.
+    mean = fit.covered_abundance().estimate / design.covered_area
+    assert fit.abundance(strata="3 km2")["estimate"]["Total"] == pytest.approx(3 * mean, rel=0.01)

@@ -150,13 +150,15 @@ class FramesFit(lce.Fit):
     ) -> pd.DataFrame:
         """Tabulate the number of groups, or of individuals, by a column and in total.
 
-        `strata` gives other areas than the data's own: one for each stratum, or a plain area.
+        `strata` replaces the data's own: an area or a polygon for each stratum, or a plain area.
         """
         population, photos = self.announce().own_population(), self.data
         if strata is not None:
             images = photos.images.assign(stratum=photos.stratum)
-            areas = stratify(images, photos.centre, strata, photos.geography)[1]
-            population = attrs.evolve(population, region=population.strips.scaled(areas))
+            bare = None if photos.geography is None else attrs.evolve(photos.geography, strata={})
+            _, areas, geography = stratify(images, photos.centre, strata, bare)
+            strips = attrs.evolve(population.strips, geography=geography)
+            population = attrs.evolve(population, strips=strips, areas=areas)
         return population.table(self, by or population.by, individuals, interval, level)
 
     def transect_scores(self) -> pd.DataFrame:
