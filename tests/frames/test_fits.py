@@ -223,3 +223,15 @@ def test_other_polygons_get_the_sum_of_the_surface_over_them():
     # A plain area has no shape, so it takes the mean density of the ground that was photographed.
     mean = fit.covered_abundance().estimate / design.covered_area
     assert fit.abundance(strata="3 km2")["estimate"]["Total"] == pytest.approx(3 * mean, rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["density", "p"])
+def test_a_level_on_one_transect_keeps_its_robust_error(name):
+    transect = np.arange(600) // 100
+    design = strip_of_frames(
+        600, transect=transect, habitat=np.where(transect == 3, "reef", "sand")
+    )
+    seen = KNOWN.simulate(design, seed=1, density=300, p=0.6)
+    fit = attrs.evolve(KNOWN, formulas={name: "~ habitat"}).fit(seen)
+    robust, wald = (fit.estimate(f"{name}[habitat=reef]", interval=k) for k in ("robust", "wald"))
+    assert robust.se == pytest.approx(wald.se, rel=0.4)

@@ -131,15 +131,30 @@ class Problem:
         """Return each look's unit for a robust variance, and each unit's stratum.
 
         The units are the transects. A stratum with only one is cut into runs of images instead.
+        So is a level of a factor, whose own parameter would fit its one transect exactly.
         """
-        image = self.looks.image
-        looks = pd.DataFrame({"stratum": self.photos.stratum, "unit": self.photos.transect})
-        looks = looks.iloc[image].reset_index(drop=True)
-        strata = looks.groupby("stratum")["unit"]
-        run = (strata.cumcount() * _RUNS // strata.transform("size")).astype(str)
-        looks["unit"] = looks["unit"].where(strata.transform("nunique") > 1, run)
-        unit = looks.groupby(["stratum", "unit"], sort=False).ngroup().to_numpy()
-        return unit, looks.drop_duplicates()["stratum"].to_numpy()
+        images = covariates(self.photos, self.looks, np.arange(len(self.looks))).frame
+        images = images.reset_index(drop=True)
+        unit = images.groupby(["stratum", "transect"], sort=False).ngroup()
+        for name in ["stratum", *self._factors(images)]:
+            levels = unit.groupby(images[name], observed=True)
+            run = levels.cumcount() * _RUNS // levels.transform("size")
+            run = run.where(levels.transform("nunique") == 1, -1)
+            unit = unit.groupby([unit, run], sort=False).ngroup()
+        return unit.to_numpy(), images["stratum"][~unit.duplicated()].to_numpy()
+
+    def _factors(self, images: pd.DataFrame) -> list[str]:
+        """List the columns of the images whose every value has its own density or p."""
+        found = []
+        for parameter in ("density", "p"):
+            declared = parse_formula(self.model.formulas.get(parameter, "~ 1")).declared_factors
+            for name in self.parameters.covariates(parameter):
+                if name in ("x", "y", "distance"):
+                    continue
+                is_number = pd.api.types.is_numeric_dtype(images[name])
+                if name in declared or not is_number or images[name].nunique() == 2:
+                    found.append(name)
+        return found
 
     def variables(self, name: str) -> set[str]:
         """Return the columns in a parameter's formula."""
