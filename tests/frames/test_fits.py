@@ -235,3 +235,23 @@ def test_a_level_on_one_transect_keeps_its_robust_error(name):
     fit = attrs.evolve(KNOWN, formulas={name: "~ habitat"}).fit(seen)
     robust, wald = (fit.estimate(f"{name}[habitat=reef]", interval=k) for k in ("robust", "wald"))
     assert robust.se == pytest.approx(wald.se, rel=0.4)
+
+
+def test_refits_begin_at_the_users_start(tmp_path, monkeypatch):
+    """The starts that these few repeats suggest lead to a ridge, and not to the maximum."""
+    model = frames.Model(position_error="1 m")
+    design = strip_of_frames(40, step=0.09, lags=(0, 60))
+    seen = model.simulate(design, seed=2, density=40, p=0.6, sigma=0.008)
+    model.fit(seen, start={"sigma": 0.008}).save(tmp_path / "fit.json")
+    fit = lce.load(tmp_path / "fit.json")
+    assert fit.sensitivity()["density"].max() < 2 * fit.params["density"]
+    monkeypatch.setattr(type(fit), "simulate", lambda self, seed: seen)
+    assert fit.replicate("parametric", np.random.default_rng(1)).params == pytest.approx(fit.params)
+
+
+def test_a_refit_leaves_out_the_start_of_what_it_does_not_estimate():
+    model = attrs.evolve(KNOWN, availability="dive", fixed=KNOWN.fixed | {"tau": 40})
+    seen = model.simulate(strip_of_frames(60, lags=(0, 60)), seed=1, density=200, p=0.8, gamma=0.5)
+    fit = model.fit(seen, start={"gamma": 0.5, "p": 0.8})
+    assert fit.sensitivity()["density"].notna().all()
+    assert fit._refit(KNOWN, seen).settings["start"] == {"p": 0.8}

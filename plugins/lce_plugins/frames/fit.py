@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
@@ -19,6 +19,7 @@ from lce_framework.toolkit import (
     Floats,
     Objective,
     Optimum,
+    ValueName,
     Values,
     check_count,
     choose_seed,
@@ -183,6 +184,22 @@ class FramesFit(lce.Fit):
     def check_bootstrap(self, kind: str) -> None:
         self._check_simulator()
         super().check_bootstrap(kind)
+
+    def _with_start(self, start: Mapping[str, Any] | None) -> "FramesFit":
+        """Keep the user's `start`, if there is one, for refits."""
+        if not start:
+            return self
+        return attrs.evolve(self, settings={**self.settings, "start": dict(start)})
+
+    def _refit(self, model: "Model", data: Photos) -> "FramesFit":
+        """Begin at the user's `start`, without which the search may miss the maximum."""
+        estimated = {each.name for each in model.parameters} - model.fixed.keys()
+        start = {
+            name: value
+            for name, value in self.settings.get("start", {}).items()
+            if ValueName.parse(name).parameter in estimated
+        }
+        return model.fit(data, start=start)
 
     def simulate(self, *, seed: int | np.random.Generator | None = None) -> Photos:
         """Simulate the same images again from the fitted model."""

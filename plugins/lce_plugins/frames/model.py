@@ -195,7 +195,8 @@ class Model:
 
     def fit(self, photos: Photos, /, *, start: Mapping[str, Any] | None = None) -> FramesFit:
         """Estimate the parameters. Starting values come from the data, unless `start` has them."""
-        return FramesFit.of(*search.search(Problem(self, photos), start or {})).announce()
+        fit = FramesFit.of(*search.search(Problem(self, photos), start or {}))
+        return fit._with_start(start).announce()
 
     def restore(
         self, photos: Photos, optimum: Optimum, settings: Mapping[str, Any], /
@@ -204,7 +205,7 @@ class Model:
         intensities = Intensities(
             Problem(self, photos), np.array(settings["reference"], dtype=float)
         )
-        return FramesFit.of(Likelihood(intensities), optimum)
+        return FramesFit.of(Likelihood(intensities), optimum)._with_start(settings.get("start"))
 
     def log_likelihood(self, photos: Photos, /, **values: Any) -> float:
         """Evaluate the log-likelihood. The values are as for `simulate`."""
