@@ -307,3 +307,21 @@ def test_simulating_on_other_sightings_keeps_their_unit(model, truth):
     again = model.simulate(first, **values)
     assert again.distance_unit == "km"
     pd.testing.assert_frame_equal(again.records, first.records)
+
+
+@pytest.fixture(scope="module")
+def effort():
+    return pd.DataFrame({"length": np.full(20, 10.0), "area": 1000.0})
+
+
+def test_a_replicate_begins_at_the_users_start(model, truth, effort, tmp_path, monkeypatch):
+    """Inward moves are rare but long, and the published start leads to a lesser maximum."""
+    values = truth | {"move_in": "2 km"}
+    seen = model.simulate(
+        effort, density=10, frequencies={"moving": {1: 9, 0: 1}}, seed=1, **values
+    )
+    model.fit(seen, start={"move_in": "2 km"}).save(tmp_path / "fit.json")
+    fit = lce.load(tmp_path / "fit.json")
+    assert fit.log_likelihood > model.fit(seen).log_likelihood + 0.5
+    monkeypatch.setattr(type(fit), "simulate", lambda self, seed: seen)
+    assert fit.replicate("parametric", np.random.default_rng(1)).params == pytest.approx(fit.params)

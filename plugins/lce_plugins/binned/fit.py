@@ -96,7 +96,8 @@ class BinnedFit(Fit):
         truth = None if kind == "transect" else self.optimum.theta
         fixed = self.model.fixed | self.parameters.draw_external(rng, truth)
         # A replicate keeps the bins and the rows of abundance, even those that it leaves empty.
-        new = attrs.evolve(self.model, fixed=fixed, bins=self._groups.bins.recorded_edges).fit(data)
+        model = attrs.evolve(self.model, fixed=fixed, bins=self._groups.bins.recorded_edges)
+        new = model.fit(data, start=self.settings.get("start"))
         labels = self._abundance.split(self.model.by).labels
         return attrs.evolve(new, settings={**new.settings, "labels": labels})
 

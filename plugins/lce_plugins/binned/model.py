@@ -167,7 +167,9 @@ class Model:
     def fit(self, sightings: Sightings, /, *, start: Mapping[str, Any] | None = None) -> BinnedFit:
         """Estimate the parameters. With `start`, the search begins there and nowhere else."""
         groups, likelihood = self._join(sightings)
-        return self._fit(groups, likelihood, search(groups, likelihood, start), {}).announce()
+        optimum = search(groups, likelihood, start)
+        settings = {"start": dict(start)} if start else {}  # A bootstrap begins there too.
+        return self._fit(groups, likelihood, optimum, settings).announce()
 
     def restore(
         self, sightings: Sightings, optimum: Optimum, settings: Mapping[str, Any], /
