@@ -325,3 +325,8 @@ def test_a_replicate_begins_at_the_users_start(model, truth, effort, tmp_path, m
     assert fit.log_likelihood > model.fit(seen).log_likelihood + 0.5
     monkeypatch.setattr(type(fit), "simulate", lambda self, seed: seen)
     assert fit.replicate("parametric", np.random.default_rng(1)).params == pytest.approx(fit.params)
+
+
+def test_a_prediction_refuses_a_negative_distance(fit):
+    with pytest.raises(lce.DataError, match="cannot be negative"):
+        fit.predict(pd.DataFrame({"distance": [-100], "moving": [1]}))

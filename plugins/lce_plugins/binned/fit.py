@@ -18,6 +18,7 @@ from lce_framework.toolkit import (
     choose_seed,
     random_generator,
     sum_by_transect,
+    table_distances,
 )
 from lce_plugins.binned import charts, checks, simulation, text
 from lce_plugins.binned.abundance import Abundance
@@ -62,6 +63,8 @@ class BinnedFit(Fit):
         if parameter != "detection":
             return super().predictor(parameter, table)
         if self.model._curve is None:
+            if "distance" in table:
+                table = table.assign(distance=table_distances(table))
             logits = self.parameters.predictor(parameter, table)
         else:
             logits = self.model._curve.predictor(self.parameters, table, self.data.distance_factor)
