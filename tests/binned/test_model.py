@@ -330,3 +330,13 @@ def test_a_replicate_begins_at_the_users_start(model, truth, effort, tmp_path, m
 def test_a_prediction_refuses_a_negative_distance(fit):
     with pytest.raises(lce.DataError, match="cannot be negative"):
         fit.predict(pd.DataFrame({"distance": [-100], "moving": [1]}))
+
+
+def test_a_robust_interval_refuses_a_level_on_one_transect(model, truth, effort):
+    seen = model.simulate(effort, density=10, frequencies={"moving": {1: 7, 0: 3}}, seed=1, **truth)
+    arguments = seen.arguments()
+    frame = arguments["detections"]
+    frame["team"] = np.where(frame["transect"] == "3", "relief", "usual")
+    fit = attrs.evolve(model, detection="~ distance + team").fit(lce.Sightings(**arguments))
+    with pytest.raises(lce.ModelError, match="team 'relief' was seen on one"):
+        fit.summary(interval="robust")

@@ -191,3 +191,16 @@ def test_the_command_gives_what_python_gives(flat, fit, tmp_path):
         failed = CliRunner().invoke(main, [*start, *options])
         assert failed.exit_code
         assert message in failed.stderr
+
+
+@pytest.mark.parametrize(("lone", "rest"), [("swamp", "open"), (1, 0)])
+def test_a_robust_interval_refuses_a_level_on_one_transect(flat, read, lone, rest):
+    flat["habitat"] = np.where(flat["Sample.Label"] == "5", lone, rest)
+    fit = mrds.Model(scale="~ habitat").fit(read(flat))
+    with pytest.raises(lce.ModelError, match=f"habitat '{lone}' was seen on one"):
+        fit.abundance(interval="robust")
+
+
+def test_a_robust_interval_takes_a_number_that_each_transect_has_to_itself(flat, read):
+    flat["altitude"] = flat.groupby(["Region.Label", "Sample.Label"]).ngroup()
+    assert mrds.Model(scale="~ altitude").fit(read(flat)).average_p(interval="robust").se > 0

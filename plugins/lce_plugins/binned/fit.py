@@ -55,6 +55,8 @@ class BinnedFit(Fit):
         return self._likelihood
 
     def transect_scores(self) -> pd.DataFrame:
+        for formula in self.model._all_formulas.values():
+            checks.require_replicated_levels(self.data, formula, self._groups.rows)
         scores = self._likelihood.scores(self.optimum.theta)[self._likelihood.index]
         return sum_by_transect(self.data, self._groups.rows, scores)
 

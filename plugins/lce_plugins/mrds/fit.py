@@ -32,7 +32,7 @@ from lce_plugins.mrds.averages import Average, at_distances
 from lce_plugins.mrds.charts import detection_chart
 from lce_plugins.mrds.curves import Curve
 from lce_plugins.mrds.likelihood import Likelihood
-from lce_plugins.mrds.methods import Observer
+from lce_plugins.mrds.methods import MARK_RECAPTURE, Observer
 from lce_plugins.mrds.monotone import Monotone
 from lce_plugins.mrds.multipliers import Multipliers, multipliers_of, redrawn
 from lce_plugins.mrds.shoulder import limits_near_one
@@ -119,8 +119,12 @@ class MRDSFit(Fit):
         return self.likelihood.at(self.optimum.theta)
 
     def transect_scores(self) -> pd.DataFrame:
+        sample = self.likelihood.sample
+        for name, formula in self.likelihood.curves.formulas.items():
+            used = sample.history >= 0 if name == MARK_RECAPTURE else sample.counted
+            checks.require_replicated_levels(self.data, formula, sample.index[used])
         scores = jacobian(self.likelihood.by_object, self.optimum.theta)[1]
-        return sum_by_transect(self.data, self.likelihood.sample.index, scores)
+        return sum_by_transect(self.data, sample.index, scores)
 
     def inverse_information(self) -> Floats:
         if self.orders:  # At a constraint, the curvature need not be that of a maximum.
