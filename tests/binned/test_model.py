@@ -340,3 +340,10 @@ def test_a_robust_interval_refuses_a_level_on_one_transect(model, truth, effort)
     fit = attrs.evolve(model, detection="~ distance + team").fit(lce.Sightings(**arguments))
     with pytest.raises(lce.ModelError, match="team 'relief' was seen on one"):
         fit.summary(interval="robust")
+
+
+def test_a_simulation_warns_of_terms_that_it_learns_again(model, birds, population):
+    scaled = attrs.evolve(model, detection="~ distance + scale(size)")
+    values = scaled.fit(birds).params
+    with pytest.warns(lce.LCEWarning, match="mean something else"):
+        scaled.simulate(population[population["size"] < 3], seed=1, **values)

@@ -204,3 +204,17 @@ def test_a_robust_interval_refuses_a_level_on_one_transect(flat, read, lone, res
 def test_a_robust_interval_takes_a_number_that_each_transect_has_to_itself(flat, read):
     flat["altitude"] = flat.groupby(["Region.Label", "Sample.Label"]).ngroup()
     assert mrds.Model(scale="~ altitude").fit(read(flat)).average_p(interval="robust").se > 0
+
+
+@pytest.mark.parametrize("terms", ["scale(distance)", "poly(distance, 2)"])
+def test_a_simulation_warns_of_terms_that_it_learns_again(sightings, terms):
+    model = mrds.Model(mark_recapture=f"~ {terms}", width="400 m")
+    values = model.fit(sightings).params
+    with pytest.warns(lce.LCEWarning, match="mean something else"):
+        model.simulate(sightings, density=4, seed=1, **values)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_simulation_takes_raw_powers_as_they_are(sightings):
+    model = mrds.Model(mark_recapture="~ poly(distance, 2, raw=True)", width="400 m")
+    assert len(model.simulate(sightings, density=4, seed=1, **model.fit(sightings).params).objects)

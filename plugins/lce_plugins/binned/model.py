@@ -228,7 +228,8 @@ class Model:
 
         Similar groups are added at the same density in the other latent bins. Each parameter that
         is not fixed needs a value: a quantity, or a mapping from the terms of its formula to
-        their coefficients. A fit's `params` will do.
+        their coefficients. A fit's `params` will do, unless a term learns from the data, as
+        `scale()`, `poly()` and splines do.
         """
         model, free = self._hold(values)
         rng = random_generator(seed)
