@@ -91,3 +91,14 @@ def test_without_herds_the_full_likelihood_is_used():
 def test_herds_cannot_show_the_rate_of_false_detections():
     with pytest.raises(lce.ModelError, match="give their rate"):
         frames.Model(herds=True, formulas={"false_positives": "~ 1"})
+
+
+def test_a_species_share_is_only_as_well_known_as_the_number_of_herds_allows():
+    photos = photograph_herds(300, 80)[0]
+    images = strip_of_frames(300, strata=10)
+    species = photos.detections.frame["species"].to_numpy()
+    fit = IN_HERDS.fit(images.with_detections(photos.image, photos.position, species=species))
+    cv = fit.abundance(by="species")["cv"]
+    # A share of a half, among n herds, has a squared CV of 1 / n.
+    herds = fit.animals_seen / 3
+    assert cv["0"] ** 2 - cv["Total"] ** 2 == pytest.approx(1 / herds, rel=0.3)

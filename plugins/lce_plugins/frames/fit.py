@@ -137,6 +137,8 @@ class FramesFit(lce.Fit):
                 table=self.data.detections,
                 stratum=self.data.stratum[self.data.image],
                 weight=np.clip(self._division.first, 0, 1)[np.argsort(problem.row)],
+                # The members of a herd tend to be alike, so a herd counts once in a share's error.
+                repeats=1 + self.params["herd_mates"] if problem.in_herds else 1.0,
             ),
         )
 
