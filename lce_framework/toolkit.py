@@ -95,6 +95,7 @@ if TYPE_CHECKING:
     from lce_framework.files.boxes import BOX_LAYOUT, box_centres, read_boxes, select_boxes
     from lce_framework.files.times import TIME_ALIASES, read_times
     from lce_framework.results.abundance.horvitz_thompson import HorvitzThompson
+    from lce_framework.results.formula_checks import check_robust_levels, check_simulated_terms
     from lce_framework.two_pass.options import model_input
 else:
     _LATE = {
@@ -110,6 +111,7 @@ else:
         "files.boxes": ["BOX_LAYOUT", "box_centres", "read_boxes", "select_boxes"],
         "files.times": ["TIME_ALIASES", "read_times"],
         "results.abundance.horvitz_thompson": ["HorvitzThompson"],
+        "results.formula_checks": ["check_robust_levels", "check_simulated_terms"],
         "two_pass.options": ["model_input"],
     }
     __getattr__ = lazy_exports(
@@ -173,6 +175,8 @@ __all__ = [
     "box_centres",
     "check_choices",
     "check_count",
+    "check_robust_levels",
+    "check_simulated_terms",
     "choose_seed",
     "close_pair_spreads",
     "compare_counts",

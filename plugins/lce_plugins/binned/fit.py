@@ -15,6 +15,7 @@ from lce_framework.toolkit import (
     Estimand,
     Objective,
     Table,
+    check_robust_levels,
     choose_seed,
     random_generator,
     sum_by_transect,
@@ -56,7 +57,7 @@ class BinnedFit(Fit):
 
     def transect_scores(self) -> pd.DataFrame:
         for formula in self.model._all_formulas.values():
-            checks.require_replicated_levels(self.data, formula, self._groups.rows)
+            check_robust_levels(self.data, formula, self._groups.rows)
         scores = self._likelihood.scores(self.optimum.theta)[self._likelihood.index]
         return sum_by_transect(self.data, self._groups.rows, scores)
 

@@ -1,14 +1,12 @@
 """Simulates a survey group by group. It uses none of the likelihood's sums."""
 
-import re
-import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from lce_framework import LCEWarning, ModelError, Sightings
+from lce_framework import ModelError, Sightings
 from lce_framework.toolkit import (
     Floats,
     Frequencies,
@@ -16,6 +14,7 @@ from lce_framework.toolkit import (
     Problems,
     Quantity,
     Table,
+    check_simulated_terms,
     scatter_groups,
     unit_factor,
 )
@@ -28,7 +27,6 @@ if TYPE_CHECKING:
     from lce_plugins.binned.model import Model
 
 MOST_GROUPS = 2_000_000
-_LEARNT = re.compile(r"\b(bs|cc|center|cr|poly|scale)\s*\((?![^)]*raw\s*=\s*True)")
 _RECORD = ("object", "observer", "detected", "distance", "distbegin", "distend", "along (km)")
 
 
@@ -157,14 +155,7 @@ def detect(
 ) -> pd.DataFrame:
     """Return the observers' records of a known population."""
     bins = _bins(model)
-    for formula in filter(_LEARNT.search, model._all_formulas.values()):
-        warnings.warn(
-            f"The formula '{formula}' learns its centre, spread or knots from the simulated "
-            "groups, so a fit's coefficients may mean something else here. Use fit.simulate(), "
-            "or terms that learn nothing, such as I(distance**2).",
-            LCEWarning,
-            stacklevel=3,
-        )
+    check_simulated_terms(model._all_formulas.values())
     if not isinstance(groups, pd.DataFrame | Mapping):
         raise ModelError(
             "simulate needs a DataFrame with a row for each group in the strip, such as "

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, gammaln, kv
 
-from lce_framework import GoodnessOfFit, ModelError, Sightings
-from lce_framework.toolkit import Floats, Ints, Quantity, label, parse_formula
+from lce_framework import GoodnessOfFit
+from lce_framework.toolkit import Floats, Quantity
 from lce_plugins.mrds.likelihood import Likelihood
 from lce_plugins.mrds.strip import Strip
 
@@ -108,27 +108,3 @@ def cramer_von_mises_tail(statistic: float) -> float:
     z = (4 * j + 1) ** 2 / (16 * statistic)
     terms = np.exp(gammaln(j + 0.5) - gammaln(j + 1) - z) * np.sqrt(4 * j + 1) * kv(0.25, z)
     return float(np.clip(1 - terms.sum() / (math.pi**1.5 * math.sqrt(statistic)), 0, 1))
-
-
-def require_replicated_levels(data: Sightings, text: str, rows: Ints) -> None:
-    """Raise `ModelError` if these objects have a level of a formula's factor on only one transect.
-
-    The level's parameter fits that transect exactly, so its robust error would be almost 0.
-    """
-    transect = pd.Series(np.tile(data.transect_index()[rows], data.n_observers))
-    if transect.nunique() < 2:
-        return  # The survey itself has too few transects, which has its own message.
-    formula = parse_formula(text)
-    records = rows + len(data.objects) * np.arange(data.n_observers)[:, np.newaxis]
-    for name in formula.variables:
-        column = data.records[name].iloc[records.ravel()]
-        is_measure = pd.api.types.is_numeric_dtype(column) and column.nunique() > 2
-        if name == "distance" or (is_measure and name not in formula.declared_factors):
-            continue
-        transects = transect.groupby(column.to_numpy()).nunique()
-        for level in transects.index[transects == 1]:
-            raise ModelError(
-                f"A robust interval needs several transects for each {name} in the formula "
-                f"'{text}', and {name} '{label(level)}' was seen on one. Merge it with another, "
-                "cut long lines into transects, or use a model-based interval."
-            )

@@ -19,6 +19,7 @@ from lce_framework.toolkit import (
     Optimum,
     Quantity,
     Table,
+    check_robust_levels,
     distances_in,
     jacobian,
     maximise,
@@ -122,7 +123,7 @@ class MRDSFit(Fit):
         sample = self.likelihood.sample
         for name, formula in self.likelihood.curves.formulas.items():
             used = sample.history >= 0 if name == MARK_RECAPTURE else sample.counted
-            checks.require_replicated_levels(self.data, formula, sample.index[used])
+            check_robust_levels(self.data, formula, sample.index[used])
         scores = jacobian(self.likelihood.by_object, self.optimum.theta)[1]
         return sum_by_transect(self.data, sample.index, scores)
 

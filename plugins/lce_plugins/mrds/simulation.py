@@ -1,7 +1,5 @@
 """Places objects evenly in the strip, and lets the observers detect them."""
 
-import re
-import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -9,13 +7,14 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from lce_framework import LCEWarning, ModelError, Sightings
+from lce_framework import ModelError, Sightings
 from lce_framework.toolkit import (
     Bools,
     Floats,
     Frequencies,
     Quantity,
     Table,
+    check_simulated_terms,
     read_transects,
     scatter_groups,
 )
@@ -29,7 +28,6 @@ if TYPE_CHECKING:
     from lce_plugins.mrds.model import Model
 
 _MOST_OBJECTS = 5e6
-_LEARNT = re.compile(r"\b(bs|cc|center|cr|poly|scale)\s*\((?![^)]*raw\s*=\s*True)")
 _SOURCE = "the simulated objects (give covariates with frequencies=)"
 _DRAWN = ["object", "observer", "detected", "distance", "distbegin", "distend", "along"]
 
@@ -57,14 +55,7 @@ def from_values(
 ) -> Sightings:
     """Simulate a survey from the values that a user gives."""
     design, strip, width = layout(model, effort, unit)
-    for formula in filter(_LEARNT.search, model.parts.formulas.values()):
-        warnings.warn(
-            f"The formula '{formula}' learns its centre, spread or knots from the simulated "
-            "groups, so a fit's coefficients may mean something else here. Use fit.simulate(), "
-            "or terms that learn nothing, such as I(distance**2).",
-            LCEWarning,
-            stacklevel=3,
-        )
+    check_simulated_terms(model.parts.formulas.values())
     width *= product(redrawn(multipliers_of(model), rng))
     # The formulas' terms are learnt from a sample with every level, however few objects there are.
     spare = max(len(design.transects), 1000)
