@@ -16,6 +16,7 @@ from lce_framework.data.survey.survey import Survey
 from lce_framework.files.layers import require_gis
 from lce_framework.files.table import Table
 from lce_framework.inference.estimates import Estimate
+from lce_framework.inference.names import ValueName
 from lce_framework.inference.parameters import Estimand
 from lce_framework.results import display
 from lce_framework.results.abundance import TOTAL
@@ -72,8 +73,13 @@ class Fit(Intervals):
         return self._refit(model, data)
 
     def _refit(self, model: Any, data: Any) -> "Fit":
-        """Fit a variant of this model, or data like these."""
-        return cast(Fit, model.fit(data))
+        """Fit a variant of this model, or data like these, from any `start` in the settings."""
+        start = {
+            name: value
+            for name, value in self.settings.get("start", {}).items()
+            if ValueName.parse(name).parameter not in model.fixed
+        }
+        return cast(Fit, model.fit(data, start=start) if start else model.fit(data))
 
     def describe(self) -> dict[str, str]:
         """Return labelled lines about the data and the model."""

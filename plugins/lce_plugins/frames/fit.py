@@ -19,7 +19,6 @@ from lce_framework.toolkit import (
     Floats,
     Objective,
     Optimum,
-    ValueName,
     Values,
     check_count,
     choose_seed,
@@ -192,16 +191,6 @@ class FramesFit(lce.Fit):
         if not start:
             return self
         return attrs.evolve(self, settings={**self.settings, "start": dict(start)})
-
-    def _refit(self, model: "Model", data: Photos) -> "FramesFit":
-        """Begin at the user's `start`, without which the search may miss the maximum."""
-        estimated = {each.name for each in model.parameters} - model.fixed.keys()
-        start = {
-            name: value
-            for name, value in self.settings.get("start", {}).items()
-            if ValueName.parse(name).parameter in estimated
-        }
-        return model.fit(data, start=start)
 
     def simulate(self, *, seed: int | np.random.Generator | None = None) -> Photos:
         """Simulate the same images again from the fitted model."""
