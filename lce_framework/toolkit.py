@@ -63,7 +63,8 @@ from lce_framework.inference.names import ValueName
 from lce_framework.inference.optimum import Optimum, maximise
 from lce_framework.inference.parameters import Estimand, ParameterSet, check_choices
 from lce_framework.results.abundance import Counts, Split, abundance_table, total_estimate
-from lce_framework.results.abundance.density import Detections, FittedDensity, Region
+from lce_framework.results.abundance.density import Detections, FittedDensity
+from lce_framework.results.abundance.region import Region
 from lce_framework.results.bootstrap import choose_seed
 from lce_framework.results.charts import Chart, Layer
 from lce_framework.results.goodness import compare_counts

@@ -16,7 +16,7 @@ from lce_framework.base.arrays import Floats, totals
 from lce_framework.base.quadrature import gauss_legendre
 from lce_framework.components.availability import Availability
 from lce_framework.components.states import Values
-from lce_framework.results.abundance.density import Region
+from lce_framework.results.abundance.region import Region
 from lce_framework.two_pass.curves import even_sample
 from lce_framework.two_pass.likelihood.conditions import Conditions
 from lce_framework.two_pass.likelihood.line import Detector, Distinct

@@ -24,7 +24,7 @@ from lce_framework.data.survey.survey import Survey
 from lce_framework.inference.names import ValueName
 from lce_framework.inference.optimum import Optimum
 from lce_framework.inference.parameters import Fixed, Parameter, ParameterSet, check_choices
-from lce_framework.results.abundance.density import Region
+from lce_framework.results.abundance.region import Region
 from lce_framework.two_pass.fit import SurveyFit
 from lce_framework.two_pass.likelihood.conditions import Conditions
 from lce_framework.two_pass.likelihood.parts import Parts, parts_for

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from lce_framework.base.arrays import Floats
-from lce_framework.results.abundance.density import Detections, FittedDensity, Region
+from lce_framework.results.abundance.density import Detections, FittedDensity
+from lce_framework.results.abundance.region import Region
 from lce_framework.two_pass.checks import FALSE_ALARM
 from lce_framework.two_pass.likelihood.conditions import Conditions
 from lce_framework.two_pass.likelihood.problem import Problem

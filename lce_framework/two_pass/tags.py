@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from lce_framework.base.arrays import Floats
 from lce_framework.components.tagged import TaggedDives
 from lce_framework.inference.estimates import Estimate, check_level, estimates_table, wald
-from lce_framework.results.abundance.density import Region
+from lce_framework.results.abundance.region import Region
 from lce_framework.results.charts import Chart, Layer
 
 if TYPE_CHECKING:

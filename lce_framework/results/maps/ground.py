@@ -15,7 +15,8 @@ from lce_framework.data.geometry.projection import LocalProjection, repaired
 from lce_framework.data.geometry.strata import in_km
 from lce_framework.files.layers import shapes_of
 from lce_framework.files.table import Problems, Table
-from lce_framework.results.abundance.density import FittedDensity, Region
+from lce_framework.results.abundance.density import FittedDensity
+from lce_framework.results.abundance.region import Region
 
 _UNITS = (1.0, 1e-3)  # The km in one unit of x and y that are in km, or in m.
 

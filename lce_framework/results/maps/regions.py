@@ -18,7 +18,8 @@ from lce_framework.data.survey.files import STRATA
 from lce_framework.files.layers import has_shapes, without_shapes
 from lce_framework.files.reader import read_table
 from lce_framework.files.table import Problems, Table
-from lce_framework.results.abundance.density import FittedDensity, Region
+from lce_framework.results.abundance.density import FittedDensity
+from lce_framework.results.abundance.region import Region
 from lce_framework.results.maps.covariates import Covariates, values_of
 from lce_framework.results.maps.ground import Ground
 

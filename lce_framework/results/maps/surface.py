@@ -16,7 +16,7 @@ from lce_framework.data.geometry.strata import merged
 from lce_framework.data.survey.spellings import with_keys
 from lce_framework.files.table import Problems, Table
 from lce_framework.results.abundance import TOTAL
-from lce_framework.results.abundance.density import Region
+from lce_framework.results.abundance.region import Region
 from lce_framework.results.maps import checks
 from lce_framework.results.maps.regions import Area, Pieces
 

@@ -9,7 +9,7 @@ from lce_framework.base.arrays import Floats
 from lce_framework.components.tagged import TAG_ERRORS
 from lce_framework.inference.derivatives import jacobian
 from lce_framework.inference.links import FOLDED
-from lce_framework.results.abundance.density import Region
+from lce_framework.results.abundance.region import Region
 from lce_framework.two_pass.forecast.expectations import Expectations
 from lce_framework.two_pass.likelihood.problem import Problem
 
