@@ -74,12 +74,15 @@ class Fit(Intervals):
 
     def _refit(self, model: Any, data: Any) -> "Fit":
         """Fit a variant of this model, or data like these, from any `start` in the settings."""
+        if "start" not in self.settings:
+            return cast(Fit, model.fit(data))
+        estimated = {each.name for each in model.parameters} - model.fixed.keys()
         start = {
             name: value
-            for name, value in self.settings.get("start", {}).items()
-            if ValueName.parse(name).parameter not in model.fixed
+            for name, value in self.settings["start"].items()
+            if ValueName.parse(name).parameter in estimated
         }
-        return cast(Fit, model.fit(data, start=start) if start else model.fit(data))
+        return cast(Fit, model.fit(data, start=start))
 
     def describe(self) -> dict[str, str]:
         """Return labelled lines about the data and the model."""
