@@ -171,7 +171,9 @@ def test_a_studys_truth_sums_a_surface_over_the_strata_as_a_fit_does():
     geopandas, shapely = pytest.importorskip("geopandas"), pytest.importorskip("shapely")
     model = attrs.evolve(KNOWN, formulas={"density": "~ y"})
     images = model.design(length="1 km", overlap=0.6).as_files()["images"]
-    images[[name for name in images if name.startswith("x")]] += 500
+    for name in images.filter(like="(km)"):
+        origin = 500_000 if name.startswith("x") else 0
+        images[name.replace("(km)", "(m)")] = origin + 1000 * images.pop(name)
     # The stratum is twice as long as the line, and its far half is the denser.
     shape = shapely.box(499_900, 0, 500_400, 2000)
     strata = geopandas.GeoDataFrame({"stratum": ["all"]}, geometry=[shape], crs="EPSG:32630")
@@ -219,7 +221,9 @@ def test_other_polygons_get_the_sum_of_the_surface_over_them():
     fit = model.fit(model.simulate(design, seed=1, density={"Intercept": 7, "y": 1}, p=0.6))
     for length in (1100, 2000):
         total = fit.abundance(strata=layer(length))["estimate"]["Total"]
-        assert total == pytest.approx(fit.abundance_within(layer(length))["estimate"]["Total"])
+        with pytest.warns(lce.LCEWarning, match="beyond the data"):
+            within = fit.abundance_within(layer(length))
+        assert total == pytest.approx(within["estimate"]["Total"])
     # A plain area has no shape, so it takes the mean density of the ground that was photographed.
     mean = fit.covered_abundance().estimate / design.covered_area
     assert fit.abundance(strata="3 km2")["estimate"]["Total"] == pytest.approx(3 * mean, rel=0.01)
@@ -255,3 +259,10 @@ def test_a_refit_leaves_out_the_start_of_what_it_does_not_estimate():
     fit = model.fit(seen, start={"gamma": 0.5, "p": 0.8})
     assert fit.sensitivity()["density"].notna().all()
     assert fit._refit(KNOWN, seen).settings["start"] == {"p": 0.8}
+
+
+def test_a_header_in_km_is_refused_in_a_system_of_metres():
+    pytest.importorskip("geopandas")
+    images = KNOWN.design(length="1 km", overlap=0.6).as_files()["images"]
+    with pytest.raises(lce.DataError, match="another unit than that of EPSG:32630"):
+        frames.Photos(None, images, crs="EPSG:32630")

@@ -67,6 +67,15 @@ class Ground:
         with_positions(attrs.evolve(rows, frame=frame, factors={}), crs)
         import pyproj
 
+        axis = pyproj.CRS(crs).axis_info[0]
+        if column in table.factors and not np.isclose(
+            1000 * table.factors[column], axis.unit_conversion_factor
+        ):
+            raise DataError(
+                f"{table.source}, column '{column}': its header gives another unit than that of "
+                f"{crs}, which is the {axis.unit_name}. Convert the coordinates to that unit, or "
+                "for a local grid leave out crs= (--crs)."
+            )
         to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
         longitude, latitude = np.array(to_degrees.transform(*known.T.tolist()))
         placed = np.full(points.shape, np.nan)
