@@ -60,6 +60,19 @@ def test_a_grid_on_other_axes_than_the_efforts_is_doubted(fit):
         fit.abundance(grid=cells.assign(x=cells["x"] + 500))
 
 
+def test_a_stratum_that_reaches_far_beyond_its_lines_is_doubted():
+    lines = [shapely.LineString([(x, 5e6), (x, 5.02e6)]) for x in (501e3, 505e3, 509e3)]
+    effort = geopandas.GeoDataFrame({"transect": range(3)}, geometry=lines, crs=32631)
+    wide = shapely.box(500e3, 4.999e6, 540e3, 5.021e6)
+    strata = geopandas.GeoDataFrame({"stratum": ["a"]}, geometry=[wide], crs=32631)
+    design = lce.Design(effort, strata=strata, segment="5 km", **FLIGHT)
+    own = lce.Model(fixed={"tau": "110 s"}, formulas={"density": "~ x"})
+    density = {"Intercept": 1.5, "x": 0.03}
+    fit = own.fit(own.simulate(design, seed=1, density=density, gamma=0.8, sigma=0.01))
+    with pytest.warns(lce.LCEWarning, match="Over most of the strata, 'x' is outside"):
+        fit.abundance()
+
+
 @pytest.mark.parametrize(("cell", "count"), [("1 km", 240), ("400 m", 1530), ("5 km", 15)])
 def test_cells_add_up_to_their_strata_and_the_total(fit, cell, count):
     cells, table = fit.map(cell=cell), fit.abundance()

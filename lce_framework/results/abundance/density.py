@@ -28,7 +28,11 @@ _POOLED = (
     "them. It takes the mean of all the detections, which leans towards the strata that were "
     "searched most. Give the region a column 'stratum' with the survey's names: {names}."
 )
-_BEYOND = (
+_STRATA_BEYOND = (
+    "Over most of the strata, '{name}' is outside the range that was searched, so abundance rests "
+    "on the model alone. Keep to the ground that you surveyed, with abundance_within."
+)
+_GRID_BEYOND = (
     "Over most of the grid, '{name}' is outside the range that was searched, so abundance rests on "
     "the model alone. Check that it has the same unit and origin as in fit.data.effort."
 )
@@ -164,9 +168,7 @@ class FittedDensity(Population):
             raise ModelError("Give either strata or grid, not both.")
         if grid is not None:
             region = Region.of_grid(design, grid)
-            for name in self.covariates:
-                if region.cover @ self._beyond(region, name) > region.cover.sum() / 2:
-                    warn(_BEYOND.format(name=name), stacklevel=3)
+            warn(*(_GRID_BEYOND.format(name=n) for n in self._mostly_beyond(region)), stacklevel=3)
             return attrs.evolve(self, region=region)
         if strata is not None:
             region = Region.of_strata(design, strata)
@@ -182,6 +184,11 @@ class FittedDensity(Population):
         values = places.table.numbers(Problems(), name)
         return np.asarray((values < seen.min()) | (values > seen.max()))
 
+    def _mostly_beyond(self, places: Region) -> list[str]:
+        """List the covariates that are outside their range on the effort over half the area."""
+        half = places.cover.sum() / 2
+        return [n for n in self.covariates if places.cover @ self._beyond(places, n) > half]
+
     def _whole_region(self, by: str) -> Region:
         if self.region is not None:
             return self.region
@@ -191,7 +198,10 @@ class FittedDensity(Population):
             names = np.array([*self.areas], dtype=object)
             table = Table(pd.DataFrame({"stratum": names}), "the strata")
             return Region(table, names, np.array([*self.areas.values()]))
-        return self.strips.whole(self.areas, self.parameters)
+        whole = self.strips.whole(self.areas, self.parameters)
+        if self._sums_polygons:
+            warn(*(_STRATA_BEYOND.format(name=n) for n in self._mostly_beyond(whole)), stacklevel=5)
+        return whole
 
     def _shares_of_polygons(self, strips: Region) -> Callable[[Floats], Floats]:
         """Like `strips.groups`, but scaled so that each stratum has the total of its polygon."""
