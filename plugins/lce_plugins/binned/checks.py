@@ -6,13 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lce_framework import GoodnessOfFit
-from lce_framework.toolkit import (
-    Floats,
-    Ints,
-    Optimum,
-    check_count,
-    compare_counts,
-)
+from lce_framework.toolkit import Floats, Ints, Optimum, check_count, compare_counts
 from lce_plugins.binned.groups import NONE, Groups
 from lce_plugins.binned.likelihood import Likelihood
 from lce_plugins.binned.terms import Terms
