@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,19 +22,20 @@ _FEW_STATES = 9
 _PAIRS_PER_CELL, _FEWEST_CELLS = 32, 128
 
 
-class _Passes(NamedTuple):
+class _Passes:
     """The conditions under which n animals are passed twice, and how far each moves `along`."""
 
-    parts: Parts
-    site: Site
-    along: Floats
+    def __init__(self, parts: Parts, site: Site, along: Floats) -> None:
+        self.parts, self.site, self.along = parts, site, along
+        self._passage = site.passage(parts, along)
+        self._width = width(parts, self._passage)[..., None]
 
     def states(self, batch: Batch) -> tuple[Floats, Floats]:
         """Return δ × width `(rows, n, S)` and Γ `(rows, n, S, S)`, or less if they broadcast."""
         values = self.site.values(batch.animal.values, self.parts.animal_names)
-        passage, availability = self.site.passage(self.parts, self.along), self.parts.availability
-        start = availability.initial(values, passage) * width(self.parts, passage)[..., None]
-        return start, availability.transition(values, passage)
+        availability = self.parts.availability
+        start = availability.initial(values, self._passage) * self._width
+        return start, availability.transition(values, self._passage)
 
     def table(self, batch: Batch) -> Cubic | None:
         """Tabulate δΓ × width on a grid `along`. Return None if it is constant there, or rough."""
@@ -67,7 +67,7 @@ class _Block:
 
     def _moved(self, batch: Batch) -> Floats:
         """Return m, the density of each pair's displacement."""
-        parts, site, along = self.passes
+        parts, site, along = self.passes.parts, self.passes.site, self.passes.along
         values = site.values(batch.animal.values, parts.animal_names)
         if self._sideways is None:
             return parts.apparent.along_density(values, along, site.lag, site.speed)
@@ -117,7 +117,7 @@ class PairIntensity:
         grid, cells = None, min(len(pairs) // _PAIRS_PER_CELL, len(blocks[0].passes.along))
         if cells >= _FEWEST_CELLS and conditions.is_uniform:
             along = np.concatenate([block.passes.along for block in blocks])
-            grid = blocks[0].passes._replace(along=grid_for(along, cells))
+            grid = _Passes(conditions.parts, blocks[0].passes.site, grid_for(along, cells))
 
         def evaluate(batch: Batch) -> Floats:
             table = None if grid is None else grid.table(batch)
