@@ -231,9 +231,10 @@ class FittedDensity(Population):
         # The column splits either places or detections. Every row uses the other's total.
         by_place = bool(places.by)
         of_places, of_kinds = (slice(None), [-1]) if by_place else ([-1], slice(None))
-        expected = region.groups(self.parameters)
         if by not in (None, "stratum") and by_place and self.region is None and self._sums_polygons:
             expected = self._shares_of_polygons(region)
+        else:
+            expected = region.groups(self.parameters)
 
         def groups(theta: Floats) -> Floats:
             """The groups in each row's places, by the source of their means."""

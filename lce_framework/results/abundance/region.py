@@ -53,12 +53,10 @@ class Region:
     def _of_polygons(cls, polygons: Mapping[str, Any]) -> "Region":
         """Strata that are polygons in km, as small cells with their `x` and `y`."""
         shapes = np.array(list(polygons.values()))
-        whole = np.array([each.area for each in shapes])
-        cells, owner = grid(shapes, usual_size(whole.sum()))
+        cells, owner = grid(shapes, usual_size(np.sum([each.area for each in shapes])))
         area, names = np.array([each.area for each in cells]), np.array([*polygons], dtype=object)
         frame = pd.DataFrame(middles(cells), columns=["x", "y"]).assign(stratum=names[owner])
-        cover = area * (whole / totals(owner, area))[owner]
-        return cls(Table(frame, "the strata"), names[owner], cover)
+        return cls(Table(frame, "the strata"), names[owner], area)
 
     def take(self, rows: Ints) -> "Region":
         """Return some of the places."""
